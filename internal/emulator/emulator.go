@@ -1,0 +1,108 @@
+// Package emulator runs DynamoDB, S3 and SQS inside the process, so that regen
+// works on a laptop with nothing else installed.
+//
+// The emulator is kumo. Its storage is in memory and belongs to the process:
+// two emulators in one process share their tables, buckets and queues.
+package emulator
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
+	"github.com/aws/smithy-go/logging"
+	"github.com/sivchari/kumo"
+)
+
+// The region and credentials of every local endpoint. Emulators check neither.
+const (
+	Region    = "us-east-1"
+	AccessKey = "test"
+	SecretKey = "test"
+)
+
+// An Emulator is a running local AWS.
+type Emulator struct {
+	// Config makes SDK clients that talk to the emulator.
+	Config aws.Config
+	// Endpoint is the URL for other programs: the address given to Start, or
+	// else a random loopback port.
+	Endpoint string
+
+	kumo   *kumo.Server
+	public *http.Server // nil unless Start was given an address
+}
+
+// Start runs an emulator until Close. If listen is not empty, the emulator
+// also answers at that address, to anyone who can reach it.
+func Start(listen string) (*Emulator, error) {
+	server := kumo.NewServer()
+	e := &Emulator{Config: Config(server.URL), Endpoint: server.URL, kumo: server}
+	if listen == "" {
+		return e, nil
+	}
+
+	proxy, err := Proxy(server.URL)
+	if err != nil {
+		e.Close()
+		return nil, err
+	}
+	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", listen)
+	if err != nil {
+		e.Close()
+		return nil, fmt.Errorf("open the embedded AWS at %s: %w", listen, err)
+	}
+	e.Endpoint = "http://" + listener.Addr().String()
+	e.public = &http.Server{Handler: proxy, ReadHeaderTimeout: 10 * time.Second}
+	go e.public.Serve(listener) //nolint:errcheck // It returns when Close is called.
+	return e, nil
+}
+
+// Close stops the emulator. It waits for calls in flight, so cancel long polls first.
+func (e *Emulator) Close() {
+	if e.public != nil {
+		_ = e.public.Close()
+	}
+	e.kumo.Close()
+}
+
+// Config returns an SDK configuration for a local endpoint. It reads neither
+// the environment nor ~/.aws, so real credentials never reach an emulator.
+func Config(endpoint string) aws.Config {
+	return aws.Config{
+		Region:       Region,
+		BaseEndpoint: &endpoint,
+		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) {
+			return aws.Credentials{AccessKeyID: AccessKey, SecretAccessKey: SecretKey}, nil
+		}),
+		HTTPClient: awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
+			t.Proxy = nil
+			t.MaxIdleConnsPerHost = idleConns
+		}),
+		// The SDK warns of a missing checksum in most of an emulator's replies.
+		Logger: logging.Nop{},
+	}
+}
+
+const idleConns = 100
+
+// Proxy returns a handler that forwards every call to a local endpoint.
+func Proxy(endpoint string) (*httputil.ReverseProxy, error) {
+	target, err := url.Parse(endpoint)
+	if err != nil || target.Host == "" {
+		return nil, fmt.Errorf("endpoint %q is not a URL such as http://127.0.0.1:4566", endpoint)
+	}
+	return &httputil.ReverseProxy{
+		Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(target) },
+		Transport: &http.Transport{MaxIdleConnsPerHost: idleConns, IdleConnTimeout: time.Minute, DisableCompression: true},
+		// A caller that abandons a long poll is no news.
+		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, slog.LevelError),
+	}, nil
+}

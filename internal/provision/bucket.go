@@ -1,0 +1,71 @@
+package provision
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+)
+
+// Bodies under bodyPrefix are deleted bodyDays after they were written.
+const (
+	bodyPrefix = "pages/"
+	bodyDays   = 30
+)
+
+func ensureBucket(ctx context.Context, client *s3.Client, name string) (Resource, error) {
+	res := Resource{Kind: "bucket", Name: name}
+
+	_, err := client.HeadBucket(ctx, &s3.HeadBucketInput{Bucket: &name})
+	if hasCode(err, "NotFound", "NoSuchBucket") {
+		err = createBucket(ctx, client, name)
+		res.Created = err == nil
+	}
+	switch {
+	case hasCode(err, "Forbidden", "BucketAlreadyExists"):
+		return res, fmt.Errorf("bucket %q belongs to another account, or these credentials may not use it; "+
+			"bucket names are global, so set REGEN_BUCKET to one of your own: %w", name, err)
+	case err != nil && !hasCode(err, "BucketAlreadyOwnedByYou"):
+		return res, fmt.Errorf("create bucket %q: %w", name, err)
+	case !res.Created:
+		// A bucket has one lifecycle configuration: writing ours would drop its owner's.
+		out, err := client.GetBucketLifecycleConfiguration(ctx, &s3.GetBucketLifecycleConfigurationInput{Bucket: &name})
+		if hasCode(err, "NoSuchLifecycleConfiguration") || err == nil && len(out.Rules) == 0 {
+			res.Warning = fmt.Sprintf("it has no lifecycle rule; add one that expires %s after %d days, or old bodies pile up", bodyPrefix, bodyDays)
+		}
+	}
+	return res, nil
+}
+
+func createBucket(ctx context.Context, client *s3.Client, name string) error {
+	create := &s3.CreateBucketInput{Bucket: &name}
+	if region := client.Options().Region; region != "us-east-1" { // which S3 refuses to be told
+		create.CreateBucketConfiguration = &types.CreateBucketConfiguration{LocationConstraint: types.BucketLocationConstraint(region)}
+	}
+	if _, err := client.CreateBucket(ctx, create); err != nil {
+		return err
+	}
+
+	yes := aws.Bool(true)
+	if _, err := client.PutPublicAccessBlock(ctx, &s3.PutPublicAccessBlockInput{
+		Bucket: &name,
+		PublicAccessBlockConfiguration: &types.PublicAccessBlockConfiguration{
+			BlockPublicAcls: yes, BlockPublicPolicy: yes, IgnorePublicAcls: yes, RestrictPublicBuckets: yes,
+		},
+	}); err != nil {
+		return err
+	}
+
+	_, err := client.PutBucketLifecycleConfiguration(ctx, &s3.PutBucketLifecycleConfigurationInput{
+		Bucket: &name,
+		LifecycleConfiguration: &types.BucketLifecycleConfiguration{Rules: []types.LifecycleRule{{
+			ID:         aws.String("expire-bodies"),
+			Status:     types.ExpirationStatusEnabled,
+			Filter:     &types.LifecycleRuleFilter{Prefix: aws.String(bodyPrefix)},
+			Expiration: &types.LifecycleExpiration{Days: aws.Int32(bodyDays)},
+		}}},
+	})
+	return err
+}
