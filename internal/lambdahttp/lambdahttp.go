@@ -1,0 +1,125 @@
+// Package lambdahttp runs an [http.Handler] behind Lambda's HTTP front ends:
+// function URLs (streamed or buffered), HTTP APIs and REST APIs.
+//
+// A response is handed to Lambda as soon as it is whole, which may be before
+// the handler returns. The invocation stays open until the handler has
+// returned, so work behind a response is never frozen half done.
+package lambdahttp
+
+import (
+	"cmp"
+	"context"
+	"crypto/subtle"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"net"
+	"net/http"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// The headers that CloudFront adds to a request. The handler sees none of them.
+const (
+	SecretHeader     = "Regen-Origin-Secret"
+	ViewerHostHeader = "Regen-Viewer-Host"
+	ViewerIPHeader   = "Regen-Viewer-Ip"
+)
+
+// An Adapter turns events into calls of an [http.Handler].
+type Adapter struct {
+	Handler http.Handler
+
+	// Stream says that the function URL's invoke mode is RESPONSE_STREAM,
+	// which its events don't tell. API Gateway's responses are always buffered.
+	Stream bool
+
+	// Secrets, if there are any, admits only requests that carry one of them
+	// in [SecretHeader]. Only such a request is believed about its viewer.
+	Secrets []string
+
+	// Logger records handlers' panics and responses that can't be delivered.
+	// Nil means [slog.Default].
+	Logger *slog.Logger
+}
+
+// Handle is a Lambda handler. It fails only for a payload that is not an HTTP
+// event. The caller must close the result, as aws-lambda-go does before it asks
+// for the next event; Close waits for the handler to return.
+func (a *Adapter) Handle(ctx context.Context, payload json.RawMessage) (io.ReadCloser, error) {
+	ev, err := parseEvent(payload)
+	if err != nil {
+		return nil, err
+	}
+	log := cmp.Or(a.Logger, slog.Default())
+	x := startExchange(ctx, log, ev.method() == http.MethodHead, func(w http.ResponseWriter) {
+		a.serve(ctx, w, ev)
+	})
+	if a.Stream && ev.fromFunctionURL() {
+		return x.streamed(), nil
+	}
+	return x.buffered(ev), nil
+}
+
+func (a *Adapter) serve(ctx context.Context, w http.ResponseWriter, ev *event) {
+	r, err := ev.request(ctx)
+	if err != nil {
+		refuse(w, http.StatusBadRequest, err.Error())
+		return
+	}
+	secret, host, ip := take(r, SecretHeader), take(r, ViewerHostHeader), take(r, ViewerIPHeader)
+	if len(a.Secrets) > 0 {
+		if !a.admits(secret) {
+			refuse(w, http.StatusForbidden, "this site is served through CloudFront: use its public address")
+			return
+		}
+		r.Host = cmp.Or(host, r.Host)
+		if addr, err := netip.ParseAddr(ip); err == nil {
+			r.RemoteAddr = net.JoinHostPort(addr.String(), "0")
+		}
+	}
+	if !httpguts.ValidHostHeader(r.Host) {
+		refuse(w, http.StatusBadRequest, fmt.Sprintf("malformed host %q", r.Host))
+		return
+	}
+	a.Handler.ServeHTTP(w, r)
+}
+
+func (a *Adapter) admits(got string) bool {
+	return got != "" && slices.ContainsFunc(a.Secrets, func(want string) bool {
+		return subtle.ConstantTimeCompare([]byte(got), []byte(want)) == 1
+	})
+}
+
+// take removes a header from r and returns its value.
+func take(r *http.Request, name string) string {
+	defer r.Header.Del(name)
+	return r.Header.Get(name)
+}
+
+func refuse(w http.ResponseWriter, status int, reason string) {
+	res := refusal(status, reason)
+	maps.Copy(w.Header(), res.header)
+	w.WriteHeader(res.status)
+	w.Write(res.body)
+}
+
+// A response is a status, headers and as much of the body as has been read.
+type response struct {
+	status int
+	header http.Header
+	body   []byte
+}
+
+// refusal is a response of the adapter's own.
+func refusal(status int, reason string) response {
+	return response{status, http.Header{
+		"Cache-Control":          {"no-store"},
+		"Content-Type":           {"text/plain; charset=utf-8"},
+		"X-Content-Type-Options": {"nosniff"},
+	}, []byte("regen: " + reason + "\n")}
+}
