@@ -1,0 +1,61 @@
+package entity
+
+import (
+	"strconv"
+	"strings"
+)
+
+// negotiate picks the coding to send for the lines of an Accept-Encoding (RFC 9110 §12.5.3): the one
+// with the highest weight, and of equals the shortest. If none is acceptable it picks identity.
+func (b *Body) negotiate(acceptEncoding []string) coding {
+	var (
+		weights  [codings]float64
+		named    [codings]bool
+		wildcard float64
+	)
+	for _, line := range acceptEncoding {
+		for member := range strings.SplitSeq(line, ",") {
+			name, params, _ := strings.Cut(member, ";")
+			c := identity
+			switch strings.ToLower(strings.TrimSpace(name)) {
+			case "identity":
+			case "gzip", "x-gzip":
+				c = gzipped
+			case "br":
+				c = brotlied
+			case "*":
+				wildcard = weight(params)
+				continue
+			default:
+				continue
+			}
+			weights[c], named[c] = weight(params), true
+		}
+	}
+	best := identity
+	for c := range codings {
+		if !named[c] {
+			weights[c] = wildcard
+		}
+		if weights[c] == 0 || len(b.parts[c]) == 0 {
+			continue
+		}
+		if weights[c] > weights[best] || weights[c] == weights[best] && len(b.parts[c]) <= len(b.parts[best]) {
+			best = c
+		}
+	}
+	return best
+}
+
+// weight reads the "q=0.5" after a coding. One that cannot be read is zero, which at worst costs compression.
+func weight(params string) float64 {
+	if params == "" {
+		return 1
+	}
+	name, value, _ := strings.Cut(params, "=")
+	q, err := strconv.ParseFloat(strings.TrimSpace(value), 64)
+	if err == nil && q > 0 && strings.EqualFold(strings.TrimSpace(name), "q") {
+		return min(q, 1)
+	}
+	return 0
+}

@@ -1,0 +1,166 @@
+package httpcache
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+)
+
+// staleGrace is the longest that a CDN may keep a page that was stale when regen served it.
+const staleGrace = 2 * time.Second
+
+// Restrict edits the header of a reply that is forwarded and not stored. If the request was personal
+// (it had cookies or credentials) and the reply is not public, no shared cache may keep it. Otherwise
+// none may serve it for longer than cdnTTL from now, unless that is zero or the reply is immutable.
+// Restrict only ever shortens, and leaves alone a header that needs no change.
+func Restrict(h http.Header, personal bool, cdnTTL time.Duration) {
+	if personal && !Public(h) {
+		dropTargeted(h)
+		if ds := parseDirectives(h[cacheControl]); forbidden(ds) == "" {
+			ds = slices.Insert(ds.without("public", "private", sharedMaxAge), 0, directive{name: "private"})
+			h.Set(cacheControl, ds.String())
+		}
+		return
+	}
+	if cdnTTL > 0 && !immutable(h) {
+		limit{end: ageValue(h) + cdnTTL, whileRevalidate: forever, ifError: forever}.apply(h)
+	}
+}
+
+// A Serving is the state of a stored page at the moment when it is served.
+type Serving struct {
+	Freshness Freshness
+	// Age is the page's current age, as its Age field gives it.
+	Age time.Duration
+	// Stale is set if the page is stale for a reason other than its age, such as a soft purge.
+	Stale bool
+	// Ruled is set if a rule, not the origin, declared Freshness.
+	Ruled bool
+	// CDNTTL, unless zero, caps how long from now a shared cache may serve a page that is not immutable.
+	CDNTTL time.Duration
+}
+
+// Directs reports whether a field tells caches how long to keep a reply, and so is Downstream's to give.
+func Directs(name string) bool {
+	return name == cacheControl || name == "Expires" || name == "Pragma" || targetsCDN(name)
+}
+
+// Downstream returns the fields that direct the caches in front of regen, in place of the stored
+// ones for which Directs is true. Lifetimes in it count from age zero, so it goes with an Age field.
+func Downstream(stored http.Header, s Serving) http.Header {
+	h := http.Header{}
+	for name, lines := range stored {
+		if Directs(name) || name == "Date" {
+			h[name] = slices.Clip(lines)
+		}
+	}
+	f := s.Freshness
+	l := limit{end: 2 * forever, whileRevalidate: f.StaleWhileRevalidate, ifError: f.StaleIfError}
+	if s.Ruled {
+		h = http.Header{cacheControl: {ruleDirectives(stored, f.Lifetime).String()}}
+	}
+	if s.Stale || s.Age >= f.Lifetime {
+		// The grace counts from age zero too, so that it holds in a CDN that ignores Age.
+		l = limit{end: staleGrace}
+		h.Set(cacheControl, parseDirectives(h[cacheControl]).without("immutable").with(maxAge, 0).String())
+		h.Del("Expires")
+	}
+	if s.CDNTTL > 0 && !immutable(h) {
+		l.end = min(l.end, s.Age+s.CDNTTL)
+	}
+	l.apply(h)
+	h.Del("Date")
+	return h
+}
+
+// ruleDirectives gives shared caches a rule's lifetime, and browsers no more than the origin did.
+// It has no stale windows: browsers would use them too, and no purge reaches a browser.
+func ruleDirectives(stored http.Header, lifetime time.Duration) directives {
+	origin := parseDirectives(stored[cacheControl])
+	browser, _ := origin.seconds(maxAge)
+	if origin.has("no-store") || origin.whole("no-cache") {
+		browser = 0
+	}
+	if !origin.has("immutable") {
+		browser = min(browser, lifetime)
+	}
+	ds := directives{}.with(maxAge, browser).with(sharedMaxAge, lifetime)
+	for _, name := range []string{"immutable", "no-transform"} {
+		if origin.has(name) {
+			ds = append(ds, directive{name: name})
+		}
+	}
+	return ds
+}
+
+// A limit bounds what shared caches may do with a reply.
+type limit struct {
+	end                      time.Duration // the age from which they may not serve it, fresh or stale
+	whileRevalidate, ifError time.Duration // the longest stale windows
+}
+
+// apply shortens whatever in h exceeds the limit.
+func (l limit) apply(h http.Header) {
+	l.shorten(h, cacheControl)
+	for name := range h {
+		if targetsCDN(name) {
+			l.shorten(h, name)
+		}
+	}
+}
+
+func (l limit) shorten(h http.Header, field string) {
+	before := parseDirectives(h[field])
+	if forbidden(before) != "" {
+		return
+	}
+	ds, targeted := before, field != cacheControl
+	// With Expires and no Date the lifetime is unknown here, and the zero time makes it the longest.
+	lifetime, _ := sharedLifetime(ds, h, targeted, time.Time{})
+	if lifetime > l.end {
+		lifetime = l.end
+		if !targeted || ds.has(sharedMaxAge) {
+			ds = ds.with(sharedMaxAge, lifetime)
+		}
+	}
+	if d, _ := ds.seconds(maxAge); targeted && d > l.end {
+		ds = ds.with(maxAge, l.end)
+	}
+	ds = ds.narrow(staleWhileRevalidate, min(l.whileRevalidate, l.end-lifetime))
+	ds = ds.narrow(staleIfError, min(l.ifError, l.end-lifetime))
+	switch {
+	case slices.Equal(ds, before):
+	case len(ds) == 0:
+		delete(h, field)
+	default:
+		h[field] = []string{ds.String()}
+	}
+}
+
+// narrow returns ds with a stale window given as a number, at most longest, or removed if none is left.
+func (ds directives) narrow(name string, longest time.Duration) directives {
+	if d := ds.window(name, longest); d >= time.Second {
+		return ds.with(name, d)
+	}
+	return ds.without(name)
+}
+
+// targetsCDN reports whether some CDN obeys a field in preference to Cache-Control.
+func targetsCDN(name string) bool {
+	return name == "Surrogate-Control" || strings.HasSuffix(name, "-"+cacheControl)
+}
+
+func dropTargeted(h http.Header) {
+	maps.DeleteFunc(h, func(name string, lines []string) bool {
+		return targetsCDN(name) && forbidden(parseDirectives(lines)) == ""
+	})
+}
+
+func immutable(h http.Header) bool { return parseDirectives(h[cacheControl]).has("immutable") }
+
+// NoTransform reports whether the origin forbids changing a reply's content coding (RFC 9111 §5.2.2.6).
+func NoTransform(h http.Header) bool {
+	return slices.Concat(parseDirectives(h[cacheControl]), parseTargeted(h[cdnCacheControl])).has("no-transform")
+}

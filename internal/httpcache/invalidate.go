@@ -1,0 +1,101 @@
+package httpcache
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/dunglas/httpsfv"
+)
+
+// Tags returns a reply's tags, sorted and unique, from Cache-Tag (separated by commas),
+// Surrogate-Key (separated by spaces) and Cache-Groups (RFC 9875 §2).
+func Tags(h http.Header) []string {
+	tags := groups(h["Cache-Groups"])
+	for _, line := range h["Cache-Tag"] {
+		for tag := range strings.SplitSeq(line, ",") {
+			tags = append(tags, trim(tag))
+		}
+	}
+	for _, line := range h["Surrogate-Key"] {
+		tags = append(tags, strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })...)
+	}
+	return tagSet(tags)
+}
+
+// InvalidatedTags returns the tags in Cache-Group-Invalidation, sorted and unique.
+// They count only on the reply to an unsafe request (RFC 9875 §3).
+func InvalidatedTags(h http.Header) []string {
+	return tagSet(groups(h["Cache-Group-Invalidation"]))
+}
+
+// groups reads a structured list of strings. An invalid list is ignored as a whole (RFC 9651 §4.2).
+func groups(lines []string) []string {
+	if len(lines) == 0 {
+		return nil
+	}
+	list, err := httpsfv.UnmarshalList(lines)
+	if err != nil {
+		return nil
+	}
+	var names []string
+	for _, member := range list {
+		item, _ := member.(httpsfv.Item)
+		if name, ok := item.Value.(string); ok {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+func tagSet(tags []string) []string {
+	tags = slices.DeleteFunc(tags, func(tag string) bool { return tag == "" })
+	slices.Sort(tags)
+	return slices.Compact(tags)
+}
+
+// Safe reports whether a method is known to change nothing at the origin (RFC 9110 §9.2.1).
+func Safe(method string) bool {
+	switch method {
+	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, "QUERY", "PROPFIND", "REPORT", "SEARCH":
+		return true
+	}
+	return false
+}
+
+// InvalidatedURLs returns the URLs, as path and query, whose pages a request has made obsolete
+// (RFC 9111 §4.4): its target, and the reply's Location and Content-Location if they are on
+// the same host. There are none unless the method is unsafe and the status is 2xx or 3xx.
+func InvalidatedURLs(r *http.Request, status int, h http.Header) []*url.URL {
+	if Safe(r.Method) || status < http.StatusOK || status >= http.StatusBadRequest {
+		return nil
+	}
+	target := &url.URL{Path: r.URL.Path, RawPath: r.URL.RawPath, RawQuery: r.URL.RawQuery}
+	urls := []*url.URL{target}
+	for _, name := range []string{"Location", "Content-Location"} {
+		ref, err := url.Parse(h.Get(name))
+		if err != nil || h.Get(name) == "" || !onHost(ref, r.Host) {
+			continue
+		}
+		abs := target.ResolveReference(ref)
+		u := &url.URL{Path: abs.Path, RawPath: abs.RawPath, RawQuery: abs.RawQuery}
+		if u.Path == "" {
+			u.Path = "/"
+		}
+		if !slices.ContainsFunc(urls, func(seen *url.URL) bool { return seen.RequestURI() == u.RequestURI() }) {
+			urls = append(urls, u)
+		}
+	}
+	return urls
+}
+
+// onHost reports whether a reference stays on host. The scheme is not compared: TLS often ends in front of regen.
+func onHost(ref *url.URL, host string) bool {
+	if ref.Scheme == "" && ref.Host == "" {
+		return true
+	}
+	bare := func(host string) string { return strings.TrimSuffix(strings.TrimSuffix(host, ":80"), ":443") }
+	web := ref.Scheme == "" || ref.Scheme == "http" || ref.Scheme == "https"
+	return web && ref.Host != "" && strings.EqualFold(bare(ref.Host), bare(host))
+}

@@ -1,0 +1,236 @@
+// Package httpcache holds the rules of HTTP caching as pure functions: it does no I/O and reads no clock.
+//
+// It follows RFC 9111 as a shared cache, with RFC 5861 (stale windows), RFC 9211 (Cache-Status),
+// RFC 9213 (CDN-Cache-Control) and RFC 9875 (cache groups). docs/http.md lists the departures.
+// Header maps must have canonical keys, as net/http makes them.
+package httpcache
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Limits on what is stored.
+const (
+	maxHeaderBytes = 32 << 10
+	maxTags        = 128
+	maxTagBytes    = 256
+
+	// maxAbsence is how long a 404 or 410 may be served under a rule, stale time included.
+	maxAbsence = time.Minute
+)
+
+// A Reply is the head of the origin's answer to a GET, with the times at which it was asked for and arrived.
+type Reply struct {
+	Status              int
+	Header              http.Header
+	Requested, Received time.Time
+}
+
+// Freshness says how long a page may be served.
+type Freshness struct {
+	// Lifetime is the age at which the page turns stale.
+	Lifetime time.Duration
+	// Age is how old the page was when it arrived (RFC 9111 §4.2.3).
+	Age time.Duration
+	// StaleWhileRevalidate and StaleIfError both run from the end of Lifetime (RFC 5861).
+	StaleWhileRevalidate, StaleIfError time.Duration
+	// MustRevalidate forbids serving the page stale. Both windows are then zero.
+	MustRevalidate bool
+}
+
+// A Policy is what a route's rule says about freshness.
+type Policy struct {
+	// Revalidate is the lifetime that the rule declares. If it is zero, the origin declares.
+	Revalidate time.Duration
+	// MaxStale is the length of a rule's stale windows and the cap on the origin's.
+	MaxStale time.Duration
+	// Override lets a rule that declares a lifetime store what the origin calls private or no-store.
+	Override bool
+}
+
+// Judge decides whether a reply may be stored, and for how long. The refusal is empty if it may,
+// and is otherwise a token that gives the reason. Judge does not see the request:
+// the caller answers for its method, credentials and cookies.
+func Judge(r Reply, p Policy) (f Freshness, refusal string) {
+	ds, targeted := governing(r.Header)
+	ruled := p.Revalidate > 0 && ruleApplies(r.Status)
+	if refusal := unfit(r, ds); refusal != "" {
+		return Freshness{}, refusal
+	}
+	if refusal := forbidden(ds); refusal != "" && (!ruled || !p.Override) {
+		return Freshness{}, refusal
+	}
+
+	lifetime, explicit := sharedLifetime(ds, r.Header, targeted, r.Received)
+	if ruled {
+		f = byRule(r.Status, p)
+		// A rule counts from the render, unless the origin's own cache admits that its copy is stale.
+		if markedStale(r.Header) || lifetime > 0 && ageValue(r.Header) >= lifetime {
+			f.Age = f.Lifetime
+		}
+		return f, ""
+	}
+
+	f = Freshness{Lifetime: lifetime, Age: initialAge(r)}
+	f.MustRevalidate = ds.has("must-revalidate") || ds.has("proxy-revalidate")
+	if !f.MustRevalidate {
+		f.StaleWhileRevalidate = ds.window(staleWhileRevalidate, p.MaxStale)
+		f.StaleIfError = ds.window(staleIfError, p.MaxStale)
+	}
+	if markedStale(r.Header) {
+		f.Age = max(f.Age, f.Lifetime)
+	}
+	switch {
+	case len(r.Header["Set-Cookie"]) > 0:
+		return Freshness{}, "set-cookie"
+	case ds.whole("no-cache"):
+		return Freshness{}, "no-cache"
+	case !explicit, f.Lifetime == 0 && f.StaleWhileRevalidate == 0 && f.StaleIfError == 0:
+		return Freshness{}, "no-lifetime"
+	}
+	return f, ""
+}
+
+// Failed reports whether a status means that the render failed, so that the old page is kept.
+func Failed(status int) bool {
+	return status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests
+}
+
+// Public reports whether the origin says that a reply may be shared whoever asked for it.
+func Public(h http.Header) bool {
+	ds, _ := governing(h)
+	return ds.has("public") && forbidden(ds) == ""
+}
+
+// unfit gives the reason why no directive or rule can have a reply stored, if there is one.
+func unfit(r Reply, ds directives) string {
+	tags := Tags(r.Header)
+	switch {
+	case !storable(r.Status), ds.has("must-understand") && http.StatusText(r.Status) == "":
+		return "status"
+	case strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), "text/event-stream"):
+		return "event-stream"
+	case slices.Contains(Vary(r.Header), "*"):
+		return "vary-star"
+	case headerBytes(r.Header) > maxHeaderBytes:
+		return "headers-too-large"
+	case len(tags) > maxTags:
+		return "too-many-tags"
+	case slices.ContainsFunc(tags, func(tag string) bool { return len(tag) > maxTagBytes }):
+		return "tag-too-long"
+	}
+	return ""
+}
+
+// forbidden names the directive that keeps a reply out of shared caches, if there is one.
+func forbidden(ds directives) string {
+	switch {
+	case ds.has("no-store"):
+		return "no-store"
+	case ds.whole("private"):
+		return "private"
+	}
+	return ""
+}
+
+// storable reports whether a status can stand for the page, rather than for one request's fate.
+func storable(status int) bool {
+	switch status {
+	case http.StatusPartialContent, http.StatusNotModified,
+		http.StatusPreconditionFailed, http.StatusRequestedRangeNotSatisfiable,
+		http.StatusPreconditionRequired, http.StatusRequestHeaderFieldsTooLarge: // RFC 6585 §3, §5
+		return false
+	}
+	return status >= http.StatusOK && !Failed(status)
+}
+
+// ruleApplies reports whether a rule may give a lifetime to a status. Any other needs the origin's word.
+func ruleApplies(status int) bool {
+	switch status {
+	case http.StatusOK, http.StatusNonAuthoritativeInfo, http.StatusNoContent,
+		http.StatusMovedPermanently, http.StatusFound, http.StatusTemporaryRedirect, http.StatusPermanentRedirect,
+		http.StatusNotFound, http.StatusGone:
+		return true
+	}
+	return false
+}
+
+func byRule(status int, p Policy) Freshness {
+	lifetime, window := p.Revalidate, p.MaxStale
+	if status == http.StatusNotFound || status == http.StatusGone {
+		lifetime = min(lifetime, maxAbsence)
+		window = min(window, maxAbsence-lifetime)
+	}
+	return Freshness{Lifetime: lifetime, StaleWhileRevalidate: window, StaleIfError: window}
+}
+
+// sharedLifetime is the freshness lifetime for a shared cache (RFC 9111 §4.2.1), if one is explicit.
+func sharedLifetime(ds directives, h http.Header, targeted bool, received time.Time) (time.Duration, bool) {
+	if d, ok := ds.seconds(sharedMaxAge); ok {
+		return d, true
+	}
+	if d, ok := ds.seconds(maxAge); ok {
+		return d, true
+	}
+	if targeted || len(h["Expires"]) == 0 {
+		return 0, false
+	}
+	expires, ok := parseDate(h.Get("Expires"))
+	if !ok {
+		return 0, true // an invalid date is in the past (§5.3)
+	}
+	date, ok := parseDate(h.Get("Date"))
+	if !ok {
+		date = received
+	}
+	return min(max(expires.Sub(date), 0), forever), true
+}
+
+// initialAge is the corrected initial age of RFC 9111 §4.2.3, in whole seconds.
+func initialAge(r Reply) time.Duration {
+	age := ageValue(r.Header) + min(max(r.Received.Sub(r.Requested), 0), forever)
+	// Date has no fractions. One from the second of the request says nothing that the
+	// delay does not, and would age a reply by a second for arriving just after a tick.
+	if date, ok := parseDate(r.Header.Get("Date")); ok && date.Unix() < r.Requested.Unix() {
+		age = max(age, r.Received.Sub(date))
+	}
+	return min(age, forever).Truncate(time.Second)
+}
+
+// ageValue reads Age: its first member, and zero if that is invalid (RFC 9111 §5.1).
+func ageValue(h http.Header) time.Duration {
+	first, _, _ := strings.Cut(h.Get("Age"), ",")
+	return deltaSeconds(trim(first))
+}
+
+// markedStale reports whether Next.js answered from its own cache while it renders the page again.
+func markedStale(h http.Header) bool {
+	return strings.EqualFold(h.Get("X-Nextjs-Cache"), "STALE")
+}
+
+// parseDate reads an HTTP date in any of its three forms, in any case, and only in GMT (RFC 9111 §4.2).
+func parseDate(s string) (time.Time, bool) {
+	if s == "" {
+		return time.Time{}, false
+	}
+	s = strings.ToUpper(trim(s))
+	for _, layout := range [...]string{http.TimeFormat, "Monday, 02-Jan-06 15:04:05 GMT", time.ANSIC} {
+		if t, err := time.Parse(layout, s); err == nil {
+			return t, true
+		}
+	}
+	return time.Time{}, false
+}
+
+func headerBytes(h http.Header) int {
+	n := 0
+	for name, lines := range h {
+		for _, line := range lines {
+			n += len(name) + len(": \r\n") + len(line)
+		}
+	}
+	return n
+}

@@ -1,0 +1,105 @@
+package httpcache
+
+import (
+	"maps"
+	"net/http"
+	"strings"
+	"time"
+)
+
+// partial fields would get less from the origin than the whole page in plain bytes.
+var partial = []string{
+	"If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since", "If-Range", "Range", "Accept-Encoding",
+}
+
+// MissHeader returns the header to send for a visitor's miss, whose reply may be stored. It is a copy
+// without hop-by-hop fields, validators, Range, Accept-Encoding, and the fields by which a visitor
+// could make the origin answer for another host, URL, method or client.
+func MissHeader(visitor http.Header) http.Header {
+	h := endToEnd(visitor)
+	remove(h, partial)
+	maps.DeleteFunc(h, func(name string, _ []string) bool { return forwarding(name) })
+	return h
+}
+
+func forwarding(name string) bool {
+	// CGI and its heirs read X_Forwarded_Host as X-Forwarded-Host.
+	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")
+	switch name {
+	case "forwarded", "x-forwarded", "x-real-ip", "x-client-ip", "client-ip", "true-client-ip",
+		"x-cluster-client-ip", "cf-connecting-ip", "fastly-client-ip",
+		"x-host", "x-http-host-override", "x-rewrite-url",
+		"x-scheme", "x-url-scheme", "front-end-https", "cf-visitor", "cloudfront-forwarded-proto",
+		"x-http-method", "x-http-method-override", "x-method-override",
+		"x-middleware-subrequest", "x-middleware-prefetch", "x-matched-path", "x-now-route-matches":
+		return true
+	}
+	return strings.HasPrefix(name, "x-forwarded-") || strings.HasPrefix(name, "x-original-") ||
+		strings.HasPrefix(name, "x-invoke-")
+}
+
+// Wishes are a visitor's own cache directives (RFC 9111 §5.2.1). The zero value wishes nothing.
+type Wishes struct {
+	// NoStore asks that the reply not be stored.
+	NoStore bool
+	// OnlyIfCached asks for a stored page or a 504.
+	OnlyIfCached bool
+
+	noCache          bool
+	hasMaxAge        bool
+	hasMinFresh      bool
+	maxAge, minFresh time.Duration
+	maxStale         time.Duration
+}
+
+// ParseWishes reads a request's Cache-Control or, if it has none, its Pragma.
+func ParseWishes(request http.Header) Wishes {
+	if len(request[cacheControl]) == 0 {
+		return Wishes{noCache: parseDirectives(request["Pragma"]).has("no-cache")}
+	}
+	ds := parseDirectives(request[cacheControl])
+	w := Wishes{NoStore: ds.has("no-store"), OnlyIfCached: ds.has("only-if-cached"), noCache: ds.has("no-cache")}
+	w.maxAge, w.hasMaxAge = ds.seconds(maxAge)
+	w.minFresh, w.hasMinFresh = ds.seconds("min-fresh")
+	if arg, ok := ds.arg("max-stale"); ok && arg == "" {
+		w.maxStale = forever
+	} else {
+		w.maxStale = deltaSeconds(arg)
+	}
+	return w
+}
+
+// Accepts reports whether the visitor is content with a page of this age and lifetime.
+// It can only narrow what the page's own directives allow.
+func (w Wishes) Accepts(age, lifetime time.Duration) bool {
+	switch {
+	case w.noCache, w.hasMaxAge && age > w.maxAge, w.hasMinFresh && lifetime-age < w.minFresh:
+		return false
+	case w.hasMaxAge, w.maxStale > 0:
+		return age < lifetime+w.maxStale
+	}
+	return true
+}
+
+// NotModified reports whether a GET or HEAD may be answered 304 by a stored 200 that has this
+// entity tag and this header (RFC 9111 §4.3.2).
+func NotModified(request http.Header, etag string, stored http.Header) bool {
+	if lines := request["If-None-Match"]; len(lines) > 0 {
+		for tag := range members(lines) {
+			if tag == "*" || strings.TrimPrefix(tag, "W/") == strings.TrimPrefix(etag, "W/") {
+				return true
+			}
+		}
+		return false
+	}
+	lines := request["If-Modified-Since"]
+	if len(lines) != 1 {
+		return false
+	}
+	since, valid := parseDate(lines[0])
+	modified, known := parseDate(stored.Get("Last-Modified"))
+	if !known {
+		modified, known = parseDate(stored.Get("Date"))
+	}
+	return valid && known && !modified.After(since)
+}

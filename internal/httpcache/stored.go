@@ -1,0 +1,107 @@
+package httpcache
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// hopByHop fields describe one connection (RFC 9110 §7.6.1) or one proxy (RFC 9111 §3.1).
+var hopByHop = []string{
+	"Connection", "Keep-Alive", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
+	"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization",
+}
+
+// unstored fields hold for one visitor or one moment, or for bytes that regen encodes anew.
+var unstored = []string{
+	"Set-Cookie", "Set-Cookie2", "Authentication-Info", "Age", labelField,
+	"Content-Length", "Content-Encoding", "Content-Range", "Accept-Ranges",
+	"Content-Digest", "Repr-Digest", "Digest", "Content-Md5",
+}
+
+// endToEnd returns a copy of h, never nil, without its hop-by-hop fields.
+func endToEnd(h http.Header) http.Header {
+	out := h.Clone()
+	if out == nil {
+		return http.Header{}
+	}
+	for name := range members(h["Connection"]) {
+		out.Del(name)
+	}
+	remove(out, hopByHop)
+	return out
+}
+
+func remove(h http.Header, names []string) {
+	for _, name := range names {
+		delete(h, name)
+	}
+}
+
+// StoredHeader returns a copy of a reply's header with only what is kept with the page (RFC 9111 §3.1).
+func StoredHeader(h http.Header) http.Header {
+	out := endToEnd(h)
+	remove(out, unstored)
+	for _, d := range slices.Concat(parseDirectives(h[cacheControl]), parseTargeted(h[cdnCacheControl])) {
+		if d.name == "private" || d.name == "no-cache" {
+			for name := range members([]string{unquote(d.arg)}) {
+				out.Del(name)
+			}
+		}
+	}
+	return out
+}
+
+// Renew returns the header to judge after the origin has answered 304: the stored one, with
+// the fields of the 304 in place of their namesakes (RFC 9111 §3.2). It changes neither argument.
+func Renew(stored, notModified http.Header) http.Header {
+	out := endToEnd(stored)
+	// These told the age of the earlier reply, and would make the renewed page stale at once.
+	remove(out, []string{"Date", "Age", "X-Nextjs-Cache"})
+	update := endToEnd(notModified)
+	remove(update, []string{"Content-Length", "Content-Encoding", "Content-Range"})
+	maps.Copy(out, update)
+	return out
+}
+
+// Validators returns the fields that make a render conditional on a stored page (RFC 9111 §4.3.1).
+// It is empty if the origin gave no validator.
+func Validators(stored http.Header) http.Header {
+	h := http.Header{}
+	if etag := stored.Get("Etag"); etag != "" {
+		h.Set("If-None-Match", etag)
+	}
+	if modified, ok := parseDate(stored.Get("Last-Modified")); ok {
+		h.Set("If-Modified-Since", modified.Format(http.TimeFormat))
+	}
+	return h
+}
+
+// Vary returns the canonical names of the request fields that a reply varies on, sorted and unique.
+// Accept-Encoding is left out, since every page is stored in all encodings.
+func Vary(h http.Header) []string {
+	var names []string
+	for member := range members(h["Vary"]) {
+		if name := http.CanonicalHeaderKey(member); name != "Accept-Encoding" {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// VariedValue returns a request's value of a field that Vary names, in a form that is equal
+// for requests that match (RFC 9111 §4.1). An empty field is present, and differs from none.
+func VariedValue(h http.Header, name string) (value string, present bool) {
+	lines := h.Values(name)
+	if len(lines) == 0 {
+		return "", false
+	}
+	switch name {
+	case "Accept", "Accept-Charset", "Accept-Language":
+		// Only where a field is known to be a list is the space around its commas idle.
+		return strings.Join(slices.Collect(members(lines)), ","), true
+	}
+	return trim(strings.Join(lines, ", ")), true
+}

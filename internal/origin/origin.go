@@ -1,0 +1,159 @@
+// Package origin is the reverse proxy through which regen reaches the site behind it.
+package origin
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+// New returns a handler that forwards every request to the origin at base, below base's path.
+//
+// The origin gets its own Host. X-Forwarded-Host and X-Forwarded-Proto describe the request's Host, and
+// X-Forwarded-For its RemoteAddr; a render that must not depend on the visitor leaves those two empty.
+//
+// If the reply's body is cut short, the handler panics with http.ErrAbortHandler. If there is
+// no reply, and the ResponseWriter has a method Fail(error), that is called and nothing is
+// written. Any other ResponseWriter gets a 502 or 504.
+func New(base *url.URL, log *slog.Logger) http.Handler {
+	p := &proxy{base: base, prefix: strings.TrimRight(base.EscapedPath(), "/"), log: log}
+	p.reverse = httputil.ReverseProxy{
+		Rewrite:        p.rewrite,
+		ModifyResponse: p.relocate,
+		ErrorHandler:   p.fail,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		BufferPool:     &buffers{},
+		Transport: &http.Transport{
+			Proxy:               http.ProxyFromEnvironment, // which never proxies loopback
+			DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+			TLSHandshakeTimeout: 10 * time.Second,
+			ForceAttemptHTTP2:   true,
+			HTTP2:               &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
+			DisableCompression:  true,
+			MaxIdleConnsPerHost: 256,
+			// Node and Apache close an idle connection at 5 s, and a POST sent just then would be lost.
+			IdleConnTimeout:        4 * time.Second,
+			ExpectContinueTimeout:  time.Second,
+			MaxResponseHeaderBytes: 1 << 20,
+		},
+	}
+	return p
+}
+
+type proxy struct {
+	base    *url.URL
+	prefix  string // base's path, escaped, with no trailing slash
+	log     *slog.Logger
+	reverse httputil.ReverseProxy
+}
+
+func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if p.prefix != "" && climbs(r.URL.Path) {
+		refuse(w, http.StatusBadRequest, `The path must not have a ".." segment.`)
+		return
+	}
+	// ReverseProxy aborts on a cut body only under an http.Server. In a background
+	// render or on Lambda it would return as if the body were whole.
+	if ctx := r.Context(); ctx.Value(http.ServerContextKey) == nil {
+		r = r.WithContext(context.WithValue(ctx, http.ServerContextKey, new(http.Server)))
+	}
+	p.reverse.ServeHTTP(w, r)
+}
+
+// climbs reports whether some server would take a decoded path to lead out of the base path.
+func climbs(path string) bool {
+	segments := strings.FieldsFunc(path, func(r rune) bool { return r == '/' || r == '\\' || r == ';' })
+	return slices.Contains(segments, "..")
+}
+
+func (p *proxy) rewrite(r *httputil.ProxyRequest) {
+	in, out := r.In, r.Out
+	out.Host = ""
+	out.URL = &url.URL{
+		Scheme:     p.base.Scheme,
+		Host:       p.base.Host,
+		Path:       strings.TrimRight(p.base.Path, "/") + in.URL.Path,
+		RawPath:    p.prefix + in.URL.EscapedPath(),
+		RawQuery:   in.URL.RawQuery,
+		ForceQuery: in.URL.ForceQuery,
+	}
+	if in.Host != "" {
+		out.Header.Set("X-Forwarded-Host", in.Host)
+		out.Header.Set("X-Forwarded-Proto", scheme(in))
+	}
+	if in.RemoteAddr != "" {
+		client, _, err := net.SplitHostPort(in.RemoteAddr)
+		if err != nil {
+			client = in.RemoteAddr // Lambda events give no port
+		}
+		out.Header.Set("X-Forwarded-For", strings.Join(append(slices.Clip(in.Header["X-Forwarded-For"]), client), ", "))
+	}
+}
+
+// scheme returns the scheme that the visitor used.
+func scheme(r *http.Request) string {
+	first, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
+	if r.TLS != nil || r.URL.Scheme == "https" || strings.EqualFold(strings.TrimSpace(first), "https") {
+		return "https"
+	}
+	return "http"
+}
+
+// fail handles a request that got no reply.
+func (p *proxy) fail(w http.ResponseWriter, r *http.Request, err error) {
+	status, advice := diagnose(err)
+	if !errors.Is(r.Context().Err(), context.Canceled) { // a visitor who leaves is no fault of the origin's
+		p.log.ErrorContext(r.Context(), "no reply from the origin: "+advice,
+			"origin", p.base.Redacted(), "method", r.Method, "path", r.URL.Path, "error", err)
+	}
+	if f, ok := w.(interface{ Fail(error) }); ok {
+		f.Fail(fmt.Errorf("no reply from the origin: %w", err))
+		return
+	}
+	refuse(w, status, "The site's origin server did not answer.")
+}
+
+func diagnose(err error) (status int, advice string) {
+	if _, ok := errors.AsType[*net.DNSError](err); ok {
+		return http.StatusBadGateway, "check the host name in the origin setting"
+	}
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return http.StatusBadGateway, "fix its certificate, or name its authority in SSL_CERT_FILE"
+	}
+	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
+		return http.StatusBadGateway, "it does not speak TLS, so try http:// in the origin setting"
+	}
+	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
+		return http.StatusGatewayTimeout, "check that it is reachable and not overloaded, or raise the render timeout"
+	}
+	return http.StatusBadGateway, "check that it is running at the address in the origin setting"
+}
+
+func refuse(w http.ResponseWriter, status int, text string) {
+	w.Header().Set("Cache-Control", "no-store")
+	http.Error(w, text, status)
+}
+
+// buffers lends ReverseProxy the memory through which it copies bodies.
+type buffers struct{ pool sync.Pool }
+
+type buffer [32 << 10]byte
+
+func (b *buffers) Get() []byte {
+	if buf, ok := b.pool.Get().(*buffer); ok {
+		return buf[:]
+	}
+	return new(buffer)[:]
+}
+
+func (b *buffers) Put(buf []byte) { b.pool.Put((*buffer)(buf)) }
