@@ -1,7 +1,6 @@
 package entity
 
 import (
-	"bytes"
 	"maps"
 	"net/http"
 	"slices"
@@ -93,12 +92,8 @@ func (r *Response) prepareCoding(c coding) {
 		add("Content-Encoding", codingNames[c])
 	}
 	if etag := r.page.ETag; etag != "" {
-		// Each coding is a representation of its own, and needs its own tag (RFC 9110 §8.8.3.3).
-		if c != identity {
-			etag = strings.TrimSuffix(etag, `"`) + "-" + codingNames[c] + `"`
-		}
-		r.etags[c] = etag
-		add("Etag", etag)
+		r.etags[c] = codedTag(etag, c)
+		add("Etag", r.etags[c])
 	}
 }
 
@@ -118,7 +113,7 @@ func withMember(lines []string, member string) []string {
 // are told that the page is stale whatever its age.
 func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time, o httpcache.Outcome) {
 	ok := r.page.Status == http.StatusOK
-	ranged := ok && wantsRange(req)
+	ranged := ok && wantsRange(req) && len(r.page.Body.Plain()) > 0
 	c := identity // ranges are of the plain body
 	if !ranged && len(r.coded[gzipped]) > 0 {
 		c = r.page.Body.negotiate(req.Header["Accept-Encoding"])
@@ -168,31 +163,4 @@ func (r *Response) at(now time.Time, stale bool) []field {
 	}
 	r.latest.Store(&moment{age, stale, fields})
 	return fields
-}
-
-// wantsRange reports whether a request has a Range that applies: on GET, and in bytes (RFC 9110 §14.2).
-func wantsRange(req *http.Request) bool {
-	lines := req.Header["Range"]
-	return len(lines) == 1 && req.Method == http.MethodGet && strings.HasPrefix(lines[0], "bytes=")
-}
-
-func (r *Response) serveRange(w http.ResponseWriter, req *http.Request) {
-	// ServeContent would also evaluate If-Match and If-Unmodified-Since, which are not a cache's to judge (RFC 9111 §4.3.2).
-	ranged := &http.Request{
-		Method: http.MethodGet,
-		Header: http.Header{"Range": req.Header["Range"], "If-Range": req.Header["If-Range"]},
-	}
-	modified, _ := http.ParseTime(r.page.Header.Get("Last-Modified"))
-	http.ServeContent(rangeWriter{w}, ranged, "", modified, bytes.NewReader(r.page.Body.Plain()))
-}
-
-// A rangeWriter keeps the refusal of a range from being cached as if it were the page.
-type rangeWriter struct{ http.ResponseWriter }
-
-func (w rangeWriter) WriteHeader(status int) {
-	if status >= http.StatusBadRequest {
-		maps.DeleteFunc(w.Header(), func(name string, _ []string) bool { return httpcache.Directs(name) })
-		w.Header().Set("Cache-Control", "no-store")
-	}
-	w.ResponseWriter.WriteHeader(status)
 }

@@ -34,27 +34,27 @@ type directive struct {
 // directives keeps its members in order, repeats included.
 type directives []directive
 
-// parseDirectives reads the lines of a field in the syntax of RFC 9111 §5.2. It rejects nothing.
+// parseDirectives reads the lines of a field in the syntax of RFC 9111 §5.2. It rejects nothing,
+// and takes a semicolon for a comma: whoever writes "private; max-age=0" means private.
 func parseDirectives(lines []string) directives {
 	var ds directives
-	for member := range members(lines) {
+	for member := range split(lines, ",;") {
 		name, arg, _ := strings.Cut(member, "=")
 		ds = append(ds, directive{strings.ToLower(trim(name)), trim(arg)})
 	}
 	return ds
 }
 
-// parseTargeted reads a targeted field, which is a structured dictionary (RFC 9213 §2.2).
-// An empty or invalid field gives no directives.
-func parseTargeted(lines []string) directives {
+// parseTargeted reads a targeted field, which is a structured dictionary (RFC 9213 §2.1), and skips
+// values of the wrong type. A field that is empty or invalid counts as absent.
+func parseTargeted(lines []string) (ds directives, present bool) {
 	if len(lines) == 0 {
-		return nil
+		return nil, false
 	}
 	dict, err := httpsfv.UnmarshalDictionary(lines)
 	if err != nil {
-		return nil
+		return nil, false
 	}
-	var ds directives
 	for _, name := range dict.Names() {
 		member, _ := dict.Get(name)
 		item, _ := member.(httpsfv.Item)
@@ -72,16 +72,22 @@ func parseTargeted(lines []string) directives {
 			}
 		}
 	}
-	return ds
+	return ds, len(dict.Names()) > 0
 }
 
 // governing returns the directives that bind regen. If they come from CDN-Cache-Control
-// they are targeted, and Cache-Control and Expires do not count (RFC 9213 §2.1).
+// they are targeted, and Cache-Control and Expires do not count (RFC 9213 §2.2).
 func governing(h http.Header) (ds directives, targeted bool) {
-	if ds := parseTargeted(h[cdnCacheControl]); len(ds) > 0 {
+	if ds, ok := parseTargeted(h[cdnCacheControl]); ok {
 		return ds, true
 	}
 	return parseDirectives(h[cacheControl]), false
+}
+
+// allDirectives returns those of both fields, for restrictions that hold whichever of them governs.
+func allDirectives(h http.Header) directives {
+	targeted, _ := parseTargeted(h[cdnCacheControl])
+	return append(targeted, parseDirectives(h[cacheControl])...)
 }
 
 // arg returns the argument of a directive's first occurrence (RFC 9111 §4.2.1), without quotes.
@@ -135,13 +141,17 @@ func (ds directives) with(name string, d time.Duration) directives {
 	return slices.Insert(ds.without(name), at, directive{name, strconv.FormatInt(int64(d/time.Second), 10)})
 }
 
-// String returns the directives as one field line.
+// String returns the directives as one field line. It leaves out stray quotes, which would swallow what follows.
 func (ds directives) String() string {
-	parts := make([]string, len(ds))
-	for i, d := range ds {
-		parts[i] = d.name
-		if d.arg != "" {
-			parts[i] += "=" + d.arg
+	var parts []string
+	for _, d := range ds {
+		quoted := len(d.arg) > 1 && d.arg[0] == '"' && closingQuote(d.arg) == len(d.arg)-1
+		switch {
+		case strings.Contains(d.name, `"`):
+		case d.arg == "" || !quoted && strings.Contains(d.arg, `"`):
+			parts = append(parts, d.name)
+		default:
+			parts = append(parts, d.name+"="+d.arg)
 		}
 	}
 	return strings.Join(parts, ", ")
@@ -159,16 +169,18 @@ func deltaSeconds(s string) time.Duration {
 	return time.Duration(n) * time.Second
 }
 
-// members yields the non-empty members of a comma-separated field (RFC 9110 §5.6.1).
-// A comma in a quoted string separates nothing. A quote that is never closed is
-// an ordinary character, so that it cannot hide a "private" that follows it.
-func members(lines []string) iter.Seq[string] {
+// members yields the non-empty members of a list field (RFC 9110 §5.6.1).
+func members(lines []string) iter.Seq[string] { return split(lines, ",") }
+
+// split yields what lies between separators that are outside quoted strings. A quote that is
+// never closed is an ordinary character, so that it cannot hide a "private" that follows it.
+func split(lines []string, separators string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, line := range lines {
 			start := 0
 			for i := 0; i <= len(line); i++ {
 				switch {
-				case i == len(line) || line[i] == ',':
+				case i == len(line) || strings.IndexByte(separators, line[i]) >= 0:
 					if m := trim(line[start:i]); m != "" && !yield(m) {
 						return
 					}

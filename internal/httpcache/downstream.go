@@ -1,10 +1,10 @@
 package httpcache
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -12,11 +12,11 @@ import (
 const staleGrace = 2 * time.Second
 
 // Restrict edits the header of a reply that is forwarded and not stored. If the request was personal
-// (it had cookies or credentials) and the reply is not public, no shared cache may keep it. Otherwise
-// none may serve it for longer than cdnTTL from now, unless that is zero or the reply is immutable.
+// (it had cookies or credentials) or the reply sets a cookie, no shared cache may keep it unless it is
+// public. Otherwise none may serve it for longer than cdnTTL from now, unless that is zero or it is immutable.
 // Restrict only ever shortens, and leaves alone a header that needs no change.
 func Restrict(h http.Header, personal bool, cdnTTL time.Duration) {
-	if personal && !Public(h) {
+	if (personal || len(h["Set-Cookie"]) > 0) && !Public(h) {
 		dropTargeted(h)
 		if ds := parseDirectives(h[cacheControl]); forbidden(ds) == "" {
 			ds = slices.Insert(ds.without("public", "private", sharedMaxAge), 0, directive{name: "private"})
@@ -112,15 +112,20 @@ func (l limit) apply(h http.Header) {
 }
 
 func (l limit) shorten(h http.Header, field string) {
-	before := parseDirectives(h[field])
+	before, targeted := parseDirectives(h[field]), targetsCDN(field)
+	if targeted {
+		before, _ = parseTargeted(h[field])
+	}
 	if forbidden(before) != "" {
 		return
 	}
-	ds, targeted := before, field != cacheControl
-	// With Expires and no Date the lifetime is unknown here, and the zero time makes it the longest.
+	ds := before
 	lifetime, _ := sharedLifetime(ds, h, targeted, time.Time{})
 	if lifetime > l.end {
 		lifetime = l.end
+		if _, dated := parseDate(h.Get("Date")); !dated && !ds.has(sharedMaxAge) && !ds.has(maxAge) {
+			lifetime = 0 // with no Date and no clock, Expires may be past for all we know
+		}
 		if !targeted || ds.has(sharedMaxAge) {
 			ds = ds.with(sharedMaxAge, lifetime)
 		}
@@ -130,12 +135,9 @@ func (l limit) shorten(h http.Header, field string) {
 	}
 	ds = ds.narrow(staleWhileRevalidate, min(l.whileRevalidate, l.end-lifetime))
 	ds = ds.narrow(staleIfError, min(l.ifError, l.end-lifetime))
-	switch {
-	case slices.Equal(ds, before):
-	case len(ds) == 0:
-		delete(h, field)
-	default:
-		h[field] = []string{ds.String()}
+	if !slices.Equal(ds, before) {
+		// An empty field would hand the decision to another, which may allow more.
+		h.Set(field, cmp.Or(ds.String(), maxAge+"=0"))
 	}
 }
 
@@ -149,18 +151,26 @@ func (ds directives) narrow(name string, longest time.Duration) directives {
 
 // targetsCDN reports whether some CDN obeys a field in preference to Cache-Control.
 func targetsCDN(name string) bool {
-	return name == "Surrogate-Control" || strings.HasSuffix(name, "-"+cacheControl)
+	switch name {
+	case cdnCacheControl, "Surrogate-Control", "Akamai-Cache-Control",
+		"Cloudflare-Cdn-Cache-Control", "Netlify-Cdn-Cache-Control", "Vercel-Cdn-Cache-Control":
+		return true
+	}
+	return false
 }
 
+// dropTargeted removes the fields that would let a CDN keep a private reply.
 func dropTargeted(h http.Header) {
 	maps.DeleteFunc(h, func(name string, lines []string) bool {
-		return targetsCDN(name) && forbidden(parseDirectives(lines)) == ""
+		if !targetsCDN(name) {
+			return false
+		}
+		ds, _ := parseTargeted(lines)
+		return forbidden(ds) == ""
 	})
 }
 
 func immutable(h http.Header) bool { return parseDirectives(h[cacheControl]).has("immutable") }
 
 // NoTransform reports whether the origin forbids changing a reply's content coding (RFC 9111 §5.2.2.6).
-func NoTransform(h http.Header) bool {
-	return slices.Concat(parseDirectives(h[cacheControl]), parseTargeted(h[cdnCacheControl])).has("no-transform")
-}
+func NoTransform(h http.Header) bool { return allDirectives(h).has("no-transform") }

@@ -128,7 +128,7 @@ func unfit(r Reply, ds directives) string {
 // forbidden names the directive that keeps a reply out of shared caches, if there is one.
 func forbidden(ds directives) string {
 	switch {
-	case ds.has("no-store"):
+	case ds.has("no-store") && !ds.has("must-understand"): // RFC 9111 §5.2.2.3
 		return "no-store"
 	case ds.whole("private"):
 		return "private"

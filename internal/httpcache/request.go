@@ -86,7 +86,7 @@ func (w Wishes) Accepts(age, lifetime time.Duration) bool {
 func NotModified(request http.Header, etag string, stored http.Header) bool {
 	if lines := request["If-None-Match"]; len(lines) > 0 {
 		for tag := range members(lines) {
-			if tag == "*" || strings.TrimPrefix(tag, "W/") == strings.TrimPrefix(etag, "W/") {
+			if tag == "*" || weakMatch(tag, etag) {
 				return true
 			}
 		}

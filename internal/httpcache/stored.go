@@ -43,7 +43,7 @@ func remove(h http.Header, names []string) {
 func StoredHeader(h http.Header) http.Header {
 	out := endToEnd(h)
 	remove(out, unstored)
-	for _, d := range slices.Concat(parseDirectives(h[cacheControl]), parseTargeted(h[cdnCacheControl])) {
+	for _, d := range allDirectives(h) {
 		if d.name == "private" || d.name == "no-cache" {
 			for name := range members([]string{unquote(d.arg)}) {
 				out.Del(name)
@@ -52,6 +52,20 @@ func StoredHeader(h http.Header) http.Header {
 	}
 	return out
 }
+
+// Confirms reports whether a 304 is about the stored page. One that has another validator
+// must not renew it (RFC 9111 §4.3.4): the page has to be asked for without conditions.
+func Confirms(stored, notModified http.Header) bool {
+	if ours, theirs := stored.Get("Etag"), notModified.Get("Etag"); ours != "" && theirs != "" {
+		return weakMatch(ours, theirs)
+	}
+	ours, known := parseDate(stored.Get("Last-Modified"))
+	theirs, given := parseDate(notModified.Get("Last-Modified"))
+	return !known || !given || ours.Equal(theirs)
+}
+
+// weakMatch compares two entity tags as RFC 9110 §8.8.3.2 says for If-None-Match.
+func weakMatch(a, b string) bool { return strings.TrimPrefix(a, "W/") == strings.TrimPrefix(b, "W/") }
 
 // Renew returns the header to judge after the origin has answered 304: the stored one, with
 // the fields of the 304 in place of their namesakes (RFC 9111 §3.2). It changes neither argument.
