@@ -1,0 +1,110 @@
+package idempotency
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/regen/regen/idempotency/internal/canonical"
+)
+
+// A Call identifies a piece of work. It needs a Key or a Name.
+type Call struct {
+	// Key is the caller's own key. Without one, Params takes its place.
+	Key string
+
+	// Scope keeps the keys of one flow or user apart from the others'. The
+	// default is the context's; see [ScopeFromContext].
+	Scope string
+
+	// Name says which step this is. A new Version retires its old results.
+	Name, Version string
+
+	// Params is the input. It is compared as canonical JSON: white space and the
+	// order of object members don't count, the order of array items does, and
+	// numbers keep every digit. Pass JSON text as a json.RawMessage.
+	Params any
+}
+
+// ID returns the name of the call's record: in hex, the SHA-256 of its scope,
+// name, version, and key or else parameters.
+func (c Call) ID(ctx context.Context) (string, error) {
+	rec, err := c.record(ctx)
+	return rec.ID, err
+}
+
+// record returns the fields of a record that the call decides.
+func (c Call) record(ctx context.Context) (Record, error) {
+	if c.Key == "" && c.Name == "" {
+		return Record{}, errors.New("idempotency: the call has neither a key nor a name to derive one from")
+	}
+	input, err := canonical.Marshal(c.Params)
+	if err != nil {
+		return Record{}, fmt.Errorf("idempotency: parameters of %q: %w", cmp.Or(c.Name, c.Key), err)
+	}
+	inputHash := digest(string(input))
+	kind, value := "key", c.Key
+	if c.Key == "" {
+		kind, value = "params", inputHash
+	}
+	return Record{
+		ID:        digest(c.scope(ctx), c.Name, c.Version, kind, value),
+		Key:       clip(c.Key, maxLabel),
+		Name:      clip(c.Name, maxLabel),
+		InputHash: inputHash,
+		Input:     input,
+	}, nil
+}
+
+func (c Call) scope(ctx context.Context) string { return cmp.Or(c.Scope, ScopeFromContext(ctx)) }
+
+// innerScope returns the scope of the steps nested in c. A caller's key is part
+// of it, or two orders for the same amount would share one "charge" step.
+func (c Call) innerScope(ctx context.Context) string {
+	scope := c.scope(ctx)
+	if c.Key != "" {
+		scope += "/" + url.PathEscape(c.Key)
+	}
+	return scope
+}
+
+type scopeKey struct{}
+
+// ContextWithScope sets the scope, such as a flow id, of the calls made with ctx
+// that name none.
+func ContextWithScope(ctx context.Context, scope string) context.Context {
+	return context.WithValue(ctx, scopeKey{}, scope)
+}
+
+// ScopeFromContext returns the scope set by [ContextWithScope]. Inside guarded
+// work it returns the enclosing call's scope, followed by a slash and that call's
+// own key, path-escaped, if it has one.
+func ScopeFromContext(ctx context.Context) string {
+	scope, _ := ctx.Value(scopeKey{}).(string)
+	return scope
+}
+
+// digest hashes fields, each after its length so that no two lists run together.
+func digest(fields ...string) string {
+	var buf []byte
+	for _, f := range fields {
+		buf = append(binary.BigEndian.AppendUint64(buf, uint64(len(f))), f...)
+	}
+	sum := sha256.Sum256(buf)
+	return hex.EncodeToString(sum[:])
+}
+
+// Limits on the text that a record holds outside its result, in bytes.
+const (
+	maxLabel   = 256
+	maxMessage = 8 << 10
+)
+
+// clip returns at most n bytes of s, as valid UTF-8.
+func clip(s string, n int) string { return strings.ToValidUTF8(s[:min(len(s), n)], "") }

@@ -1,0 +1,179 @@
+package idempotency
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"sync"
+	"time"
+)
+
+// Mode says whether a call replays outcomes and whether it records them.
+type Mode string
+
+// The modes.
+const (
+	ModeBoth  Mode = "both"  // replay what is on record, else run and record
+	ModeRead  Mode = "read"  // replay what is on record, else run and record nothing
+	ModeWrite Mode = "write" // discard what is on record, run and record
+	ModeOff   Mode = "off"   // run, and leave the store alone
+)
+
+// NoCache is a marker. A call whose parameters hold it anywhere runs in [ModeOff].
+const NoCache = "REGEN_NOCACHE"
+
+const (
+	modeVariable = "REGEN_IDEMPOTENCY_MODE"
+	day          = 24 * time.Hour
+
+	// DefaultUnused is the usual argument of [WithKeepReplayed] and [Guard.Evict].
+	DefaultUnused = 90 * day
+)
+
+// A Guard runs work once for a key. It is safe for concurrent use, and runs no
+// goroutine between calls.
+type Guard struct {
+	store Store
+	mode  Mode
+	audit bool
+
+	wait, lease, maxRun    time.Duration
+	successTTL, failureTTL time.Duration
+	keepReplayed           bool
+
+	clock  func() time.Time
+	random func([]byte) (int, error)
+	log    *slog.Logger
+}
+
+// New returns a guard that keeps its records in store. It fails if an option, or
+// the environment variable REGEN_IDEMPOTENCY_MODE, has a value that can't be used.
+func New(store Store, opts ...Option) (*Guard, error) {
+	if store == nil {
+		return nil, errors.New("idempotency: no store; memstore.New is the simplest")
+	}
+	defaults := Guard{
+		store:      store,
+		mode:       cmp.Or(Mode(os.Getenv(modeVariable)), ModeBoth),
+		wait:       30 * time.Second,
+		lease:      10 * time.Second,
+		maxRun:     time.Hour,
+		successTTL: 7 * day,
+		failureTTL: time.Hour,
+		clock:      time.Now,
+		random:     rand.Read,
+		log:        slog.Default(),
+	}
+	return defaults.with(opts)
+}
+
+// with returns a copy of g with opts applied.
+func (g *Guard) with(opts []Option) (*Guard, error) {
+	c := *g
+	for _, opt := range opts {
+		opt(&c)
+	}
+	switch c.mode {
+	case ModeBoth, ModeRead, ModeWrite, ModeOff:
+	default:
+		return nil, fmt.Errorf("idempotency: unknown mode %q: set %s or the mode option to off, read, write or both", c.mode, modeVariable)
+	}
+	if min(c.lease, c.maxRun, c.successTTL, c.failureTTL) < time.Millisecond {
+		return nil, fmt.Errorf("idempotency: the lease (%v), the longest run (%v) and the lifetimes of success (%v) and failure (%v) must each be 1ms or more",
+			c.lease, c.maxRun, c.successTTL, c.failureTTL)
+	}
+	return &c, nil
+}
+
+// now returns the time, as finely as stores keep it.
+func (g *Guard) now() time.Time { return after(g.clock(), 0) }
+
+func after(t time.Time, d time.Duration) time.Time { return t.Add(d).UTC().Truncate(time.Millisecond) }
+
+func (g *Guard) newRunID() (string, error) {
+	var id [16]byte
+	if _, err := g.random(id[:]); err != nil {
+		return "", fmt.Errorf("idempotency: making a run id: %w", err)
+	}
+	return hex.EncodeToString(id[:]), nil
+}
+
+// An Option changes a setting, for a guard or for one call.
+type Option func(*Guard)
+
+// WithMode sets the mode. The default is REGEN_IDEMPOTENCY_MODE, else [ModeBoth].
+func WithMode(m Mode) Option { return func(g *Guard) { g.mode = m } }
+
+// WithWait sets how long a duplicate waits for running work before it gets
+// [ErrInProgress]. The default is 30 seconds; with 0 it is told at once.
+func WithWait(d time.Duration) Option { return func(g *Guard) { g.wait = d } }
+
+// WithLease sets how long a claim outlives its last heartbeat, and so how soon a
+// dead worker is replaced. The default is 10 seconds.
+func WithLease(d time.Duration) Option { return func(g *Guard) { g.lease = d } }
+
+// WithMaxRun sets the longest run. After it the work's context is canceled and
+// the key can be taken over. The default is an hour.
+func WithMaxRun(d time.Duration) Option { return func(g *Guard) { g.maxRun = d } }
+
+// WithSuccessTTL sets how long a result is replayed. The default is 7 days. It
+// undoes [WithKeepReplayed].
+func WithSuccessTTL(d time.Duration) Option {
+	return func(g *Guard) { g.successTTL, g.keepReplayed = d, false }
+}
+
+// WithFailureTTL sets how long a failure is replayed. The default is an hour.
+func WithFailureTTL(d time.Duration) Option { return func(g *Guard) { g.failureTTL = d } }
+
+// WithKeepReplayed sets the retention of a replay cache: a result that is never
+// replayed goes after unused (0 means [DefaultUnused]), and one that was replayed
+// stays until it is deleted. It undoes [WithSuccessTTL].
+func WithKeepReplayed(unused time.Duration) Option {
+	return func(g *Guard) { g.successTTL, g.keepReplayed = cmp.Or(unused, DefaultUnused), true }
+}
+
+// WithAudit stores a call's parameters beside its outcome. Without it only their
+// hash is stored.
+func WithAudit() Option { return func(g *Guard) { g.audit = true } }
+
+// WithLogger sets where the guard reports faults that no caller is told of. The
+// default is [slog.Default].
+func WithLogger(log *slog.Logger) Option { return func(g *Guard) { g.log = cmp.Or(log, g.log) } }
+
+// WithClock sets the source of the times in records. Timers still come from
+// package time, which testing/synctest controls.
+func WithClock(now func() time.Time) Option { return func(g *Guard) { g.clock = now } }
+
+// WithRand sets the source of run ids, which no two runs may share. Reads of r
+// are serialized. The default is crypto/rand.
+func WithRand(r io.Reader) Option {
+	var mu sync.Mutex
+	read := func(p []byte) (int, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		return io.ReadFull(r, p)
+	}
+	return func(g *Guard) { g.random = read }
+}
+
+type modeKey struct{}
+
+// ContextWithMode sets the mode of the calls made with ctx, nested ones too. It
+// beats the guard's mode, and yields to a [WithMode] given to the call itself.
+func ContextWithMode(ctx context.Context, m Mode) context.Context {
+	return context.WithValue(ctx, modeKey{}, m)
+}
+
+// forCall returns the settings of one call.
+func (g *Guard) forCall(ctx context.Context, opts []Option) (*Guard, error) {
+	if m, ok := ctx.Value(modeKey{}).(Mode); ok {
+		opts = append([]Option{WithMode(m)}, opts...)
+	}
+	return g.with(opts)
+}
