@@ -1,0 +1,254 @@
+package isr
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/regen/regen/ddbmodel"
+)
+
+// PageInfo describes a page. For one that has no row, only the first five
+// fields are set.
+type PageInfo struct {
+	URL     string `json:"url"`
+	Host    string `json:"host,omitempty"`
+	Variant string `json:"variant,omitempty"` // the request headers that select it, as a query string
+	State   State  `json:"state"`
+	Reason  string `json:"reason,omitempty"` // why it is not fresh
+
+	Status          int       `json:"status,omitempty"`
+	Generation      string    `json:"generation,omitempty"`
+	GeneratedAt     time.Time `json:"generated_at,omitzero"`
+	AgeSeconds      float64   `json:"age_seconds"`
+	LifetimeSeconds float64   `json:"lifetime_seconds"`
+	RenderSeconds   float64   `json:"render_seconds,omitempty"`
+	Tags            []string  `json:"tags,omitempty"`
+	Vary            []string  `json:"vary,omitempty"`
+	ETag            string    `json:"etag,omitempty"`
+	S3Key           string    `json:"s3_key,omitempty"`
+	Size            int64     `json:"size,omitempty"` // in S3, of all its encodings
+
+	LastError string    `json:"last_error,omitempty"` // of the renders that have failed to replace it
+	Failures  int       `json:"failures,omitempty"`
+	RetryAt   time.Time `json:"retry_at,omitzero"`
+}
+
+// PageDetail is all that is known of one page.
+type PageDetail struct {
+	PageInfo
+	Rule         string        `json:"rule,omitempty"`            // the Match of its rule
+	LeaseExpires time.Time     `json:"lease_expires_at,omitzero"` // while a worker has it
+	Variants     []PageInfo    `json:"variants,omitempty"`
+	Requests     []RequestInfo `json:"requests,omitempty"` // the latest, newest first
+}
+
+// RequestInfo is the state of a request.
+type RequestInfo struct {
+	Key        string    `json:"key"`
+	URL        string    `json:"url,omitempty"` // a purge has none
+	Status     string    `json:"status"`        // QUEUED, STARTED, COMPLETED or FAILED
+	Attempts   int       `json:"attempts"`
+	StartedAt  time.Time `json:"started_at,omitzero"`
+	FinishedAt time.Time `json:"finished_at,omitzero"`
+	Outcome    Outcome   `json:"outcome,omitempty"` // "purged" for a purge
+	S3Key      string    `json:"s3_key,omitempty"`
+	ETag       string    `json:"etag,omitempty"`
+	Error      string    `json:"error,omitempty"`
+}
+
+// PageQuery selects stored pages.
+type PageQuery struct {
+	Host     string
+	Prefix   string  // of the URL
+	DeployID *string // nil for the Coordinator's own
+	Cursor   string  // from the [PageList] before
+	Limit    int     // 100 by default, and at most 1,000
+}
+
+// PageList is some pages, in the order of their URLs. There may be more, even
+// after an empty list, until Cursor is "".
+type PageList struct {
+	Pages  []PageInfo `json:"pages"`
+	Cursor string     `json:"cursor,omitempty"`
+}
+
+// Verdict says whether a page's reply would be stored.
+type Verdict struct {
+	URL             string   `json:"url"`
+	Rule            string   `json:"rule,omitempty"`
+	Storable        bool     `json:"storable"`
+	Reason          string   `json:"reason,omitempty"` // why not
+	Status          int      `json:"status,omitempty"`
+	CacheControl    string   `json:"cache_control,omitempty"`
+	LifetimeSeconds float64  `json:"lifetime_seconds,omitempty"`
+	StaleSeconds    float64  `json:"stale_seconds,omitempty"`
+	Tags            []string `json:"tags,omitempty"`
+	Vary            []string `json:"vary,omitempty"`
+}
+
+// Inspect explains the page at a path or full URL.
+func (c *Coordinator) Inspect(ctx context.Context, host, path string) (PageDetail, error) {
+	const maxRequests, maxVariants = 20, 100
+	a, err := c.site.parse(host, path)
+	if err != nil {
+		return PageDetail{}, err
+	}
+	s, state, err := c.look(ctx, a, ddbmodel.Parts{Lock: true})
+	if err != nil {
+		return PageDetail{}, err
+	}
+	if a.rule.Bypass {
+		s.judgement = judgement{state: StatePass, reason: "rule"}
+	}
+	detail := PageDetail{PageInfo: c.describe(s), Rule: a.rule.Match}
+	if c.now().Before(state.LeaseExpires) {
+		detail.LeaseExpires = state.LeaseExpires.UTC()
+	}
+
+	records, err := c.table.Records(ctx, a.key.Partition(), c.now())
+	if err != nil {
+		return PageDetail{}, err
+	}
+	latest := func(r ddbmodel.Record) time.Time { return cmp.Or(r.Started, r.Finished) }
+	slices.SortFunc(records, func(a, b ddbmodel.Record) int { return latest(b).Compare(latest(a)) })
+	for _, r := range records[:min(len(records), maxRequests)] {
+		detail.Requests = append(detail.Requests, describeRequest(r, detail.URL))
+		if s.entry == nil && detail.LastError == "" && r.Status == ddbmodel.Failed {
+			detail.LastError, detail.Failures = r.Failure.Error, r.Failure.Count
+		}
+	}
+
+	// A URL sorts before those that it is a prefix of, so its variants come first.
+	same, err := c.list(ctx, a.tenant, ddbmodel.Listing{DeployID: a.key.DeployID, Prefix: detail.URL, Limit: maxVariants},
+		func(k ddbmodel.PageKey) bool { return k.URL() == detail.URL && k.Variant != "" })
+	detail.Variants = same.Pages
+	return detail, err
+}
+
+// Pages lists stored pages. One that was just published may not be there yet.
+func (c *Coordinator) Pages(ctx context.Context, q PageQuery) (PageList, error) {
+	const maxLimit = 1000
+	if q.Limit < 0 || q.Limit > maxLimit {
+		return PageList{}, invalid("the limit is %d, and must be 1 to %d", q.Limit, maxLimit)
+	}
+	urlHost, path, query, err := splitURL(cmp.Or(q.Prefix, "/"))
+	if err != nil {
+		return PageList{}, err
+	}
+	t, err := c.site.named(cmp.Or(q.Host, urlHost))
+	if err != nil {
+		return PageList{}, err
+	}
+	listing := ddbmodel.Listing{
+		DeployID: *cmp.Or(q.DeployID, &c.cfg.DeployID), Prefix: strings.TrimSuffix(path+"?"+query, "?"),
+		Cursor: q.Cursor, Limit: int32(cmp.Or(q.Limit, 100)),
+	}
+	list, err := c.list(ctx, t, listing, func(ddbmodel.PageKey) bool { return true })
+	if errors.Is(err, ddbmodel.ErrCursor) {
+		err = invalid("the cursor %.40q did not come from this listing", q.Cursor)
+	}
+	return list, err
+}
+
+func (c *Coordinator) list(ctx context.Context, t *tenant, listing ddbmodel.Listing, wanted func(ddbmodel.PageKey) bool) (PageList, error) {
+	listing.Tenant = t.name
+	metas, cursor, err := c.table.List(ctx, listing)
+	if err == nil {
+		err = c.ledger.readHead(ctx)
+	}
+	if err != nil {
+		return PageList{}, err
+	}
+	now := c.now()
+	metas = slices.DeleteFunc(metas, func(m *ddbmodel.Meta) bool { return !wanted(m.Key) || !now.Before(m.Expires) })
+
+	const concurrency = 8
+	list := PageList{Pages: make([]PageInfo, len(metas)), Cursor: cursor}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(concurrency)
+	for i, m := range metas {
+		group.Go(func() error {
+			s := sighting{address: c.site.locate(t, m.Key.Path, ""), entry: newEntry(m, now)}
+			mark, err := c.ledger.mark(ctx, s.entry)
+			s.key, s.judgement = m.Key, judge(m, s.rule, mark, now)
+			list.Pages[i] = c.describe(s)
+			return err
+		})
+	}
+	return list, group.Wait()
+}
+
+// Lookup returns the state of the request or purge that has a caller's key.
+func (c *Coordinator) Lookup(ctx context.Context, host, key string) (RequestInfo, error) {
+	t, err := c.site.named(host)
+	if err = cmp.Or(err, checkKey(key)); err != nil {
+		return RequestInfo{}, err
+	}
+	binding, err := c.table.Binding(ctx, c.keyPartition(t, key), c.now())
+	if err != nil || binding == nil {
+		return RequestInfo{}, cmp.Or(err, ErrNotFound)
+	}
+	record, err := c.table.Record(ctx, binding.Page, key, c.now())
+	if err != nil || record == nil {
+		return RequestInfo{Key: key, URL: binding.URL, Status: "QUEUED"}, err
+	}
+	return describeRequest(*record, binding.URL), nil
+}
+
+// Probe renders a page anonymously and says whether it would be stored. It
+// stores nothing, and needs neither DynamoDB nor S3.
+func (c *Coordinator) Probe(ctx context.Context, host, path string, origin http.Handler) (Verdict, error) {
+	a, err := c.site.parse(host, path)
+	if err != nil {
+		return Verdict{}, err
+	}
+	verdict := Verdict{URL: a.key.URL(), Rule: a.rule.Match, Reason: "rule"}
+	if a.rule.Bypass {
+		return verdict, nil
+	}
+	r := &renderer{c: c, address: a, origin: origin}
+	defer r.close()
+	d, err := r.render(ctx, sighting{address: a}, 0)
+	if err != nil {
+		return Verdict{}, err
+	}
+	m := d.meta
+	verdict.Status, verdict.Reason = m.Status, m.Reason
+	verdict.CacheControl = strings.Join(r.reply.Header["Cache-Control"], ", ")
+	if verdict.Storable = m.Kind == ddbmodel.KindPage; verdict.Storable {
+		verdict.LifetimeSeconds, verdict.StaleSeconds = m.Lifetime.Seconds(), m.StaleWhileRevalidate.Seconds()
+		verdict.Tags, verdict.Vary = m.Tags, m.Vary
+	}
+	return verdict, nil
+}
+
+func (c *Coordinator) describe(s sighting) PageInfo {
+	info := PageInfo{URL: s.key.URL(), Host: s.tenant.host, Variant: s.key.Variant, State: s.state, Reason: s.reason}
+	if s.entry == nil {
+		return info
+	}
+	m := s.entry.meta
+	info.Status, info.Generation, info.GeneratedAt = m.Status, m.Generation, m.Generated.UTC().Truncate(time.Millisecond)
+	info.AgeSeconds, info.LifetimeSeconds = age(m, c.now()).Round(time.Millisecond).Seconds(), m.Lifetime.Seconds()
+	info.RenderSeconds = m.RenderTime.Round(time.Millisecond).Seconds()
+	info.Tags, info.Vary = slices.Clone(m.Tags), slices.Clone(m.Vary)
+	info.ETag, info.S3Key, info.Size = m.ETag, m.Body.S3Key, m.Body.Size
+	if m.Failure.Count > 0 {
+		info.LastError, info.Failures, info.RetryAt = m.Failure.Error, m.Failure.Count, m.Failure.RetryAt.UTC()
+	}
+	return info
+}
+
+func describeRequest(r ddbmodel.Record, url string) RequestInfo {
+	return RequestInfo{
+		Key: r.Key, URL: url, Status: string(r.Status), Attempts: r.Attempts, StartedAt: r.Started.UTC(), FinishedAt: r.Finished.UTC(),
+		Outcome: Outcome(r.Result.Outcome), S3Key: r.Result.S3Key, ETag: r.Result.ETag, Error: r.Failure.Error,
+	}
+}

@@ -1,0 +1,183 @@
+package isr
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/regen/regen/ddbmodel"
+)
+
+// ledger is what this instance knows of purges: the head, at most lag old, and
+// the marks that no head has since named. tests/ledger/ledger.pml models it.
+type ledger struct {
+	table *ddbmodel.Table
+	lag   time.Duration
+	now   func() time.Time
+
+	mu    sync.Mutex // orders changes to view and marks; readers need no lock
+	view  atomic.Pointer[view]
+	marks *otter.Cache[ddbmodel.Target, ddbmodel.Mark]
+
+	headReads flights[struct{}, struct{}]
+	markReads flights[markRead, []ddbmodel.Mark]
+}
+
+// view is a head, with every purge that was acknowledged before asked.
+type view struct {
+	head           ddbmodel.Head
+	asked, arrived time.Time
+	epoch          uint64 // rises whenever marks are evicted
+}
+
+// markRead identifies reads of marks that can stand for each other.
+type markRead struct {
+	page  *entry
+	epoch uint64
+}
+
+func newLedger(table *ddbmodel.Table, lag time.Duration, now func() time.Time) *ledger {
+	const maxMarks = 50_000
+	l := &ledger{table: table, lag: lag, now: now}
+	l.marks = otter.Must(&otter.Options[ddbmodel.Target, ddbmodel.Mark]{MaximumSize: maxMarks})
+	l.view.Store(&view{})
+	return l
+}
+
+// due reports whether the head is too old for a request that arrived at since.
+func (l *ledger) due(since time.Time) bool {
+	v := l.view.Load()
+	switch {
+	case l.lag < 0:
+		return true
+	case v.asked.After(since):
+		return v.asked.After(l.now()) // only if the clock was set back
+	}
+	return since.Sub(v.asked) >= l.lag
+}
+
+// refresh reads the head, if it is due.
+func (l *ledger) refresh(ctx context.Context, since time.Time) error {
+	if !l.due(since) {
+		return nil
+	}
+	ctx = hurry(ctx, true)
+	if l.lag < 0 {
+		return l.readHead(ctx)
+	}
+	// A read that was already under way may itself be too old.
+	for led := false; !led && l.due(since); {
+		_, err := l.headReads.do(ctx, struct{}{}, func(ctx context.Context) (struct{}, error) {
+			led = true
+			return struct{}{}, l.readHead(ctx)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *ledger) readHead(ctx context.Context) error {
+	asked := l.now()
+	head, err := l.table.Head(ctx)
+	if err == nil {
+		l.observe(head, asked)
+	}
+	return err
+}
+
+// observe takes in a head from a call that began at asked.
+func (l *ledger) observe(head ddbmodel.Head, asked time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	old := l.view.Load()
+	next := &view{head: head, asked: asked, arrived: l.now(), epoch: old.epoch}
+
+	if !asked.After(old.arrived) && !old.asked.After(next.arrived) {
+		// The two calls overlapped, so either head may be the newer, and the
+		// newer is good for both.
+		if head.Done < old.head.Done || head.Issued < old.head.Issued {
+			next.head = old.head
+		}
+		if old.asked.After(asked) {
+			next.asked = old.asked
+		}
+	}
+
+	// Evict first: whoever sees the new view must not find the old marks.
+	targets, all := next.head.Changes(&old.head)
+	if all {
+		l.marks.InvalidateAll()
+	}
+	for _, target := range targets {
+		l.marks.Invalidate(target)
+	}
+	if all || len(targets) > 0 {
+		next.epoch++
+	}
+	l.view.Store(next)
+}
+
+// known returns the highest of the cached marks that apply to e, and the
+// targets whose marks are not cached.
+func (l *ledger) known(e *entry) (mark ddbmodel.Mark, unknown []ddbmodel.Target) {
+	if e.meta.AsOf >= l.view.Load().head.Issued {
+		return mark, nil // no purge has begun since its render did
+	}
+	for _, target := range e.targets {
+		if m, ok := l.marks.GetIfPresent(target); ok {
+			mark = higher(mark, m)
+		} else {
+			unknown = append(unknown, target)
+		}
+	}
+	return mark, unknown
+}
+
+// mark returns the highest of the marks that apply to e. With an error, it is
+// the highest of those that are known.
+func (l *ledger) mark(ctx context.Context, e *entry) (ddbmodel.Mark, error) {
+	epoch := l.view.Load().epoch
+	mark, unknown := l.known(e)
+	if len(unknown) == 0 {
+		return mark, nil
+	}
+	// All of the page's marks are read, so that one read answers any request
+	// for the page, whichever of them it lacks.
+	marks, err := l.markReads.do(ctx, markRead{e, epoch}, func(ctx context.Context) ([]ddbmodel.Mark, error) {
+		marks, err := l.table.Marks(ctx, e.targets)
+		if err == nil {
+			l.remember(e.targets, marks, epoch)
+		}
+		return marks, err
+	})
+	for _, m := range marks {
+		mark = higher(mark, m)
+	}
+	return mark, err
+}
+
+// remember caches marks whose read began in epoch. This race makes it check:
+//
+//  1. A mark is read, and is low.
+//  2. A purge raises it, and is announced.
+//  3. That head arrives, and finds nothing to evict.
+//  4. The read arrives. If it were cached, no later head would evict it.
+func (l *ledger) remember(targets []ddbmodel.Target, marks []ddbmodel.Mark, epoch uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.view.Load().epoch != epoch {
+		return
+	}
+	for i, target := range targets {
+		l.marks.Set(target, marks[i])
+	}
+}
+
+func higher(a, b ddbmodel.Mark) ddbmodel.Mark {
+	return ddbmodel.Mark{Soft: max(a.Soft, b.Soft), Hard: max(a.Hard, b.Hard)}
+}

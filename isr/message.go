@@ -1,0 +1,70 @@
+package isr
+
+import (
+	"cmp"
+	"encoding/json"
+	"strings"
+)
+
+const messageVersion = 1
+
+const (
+	kindRequest = "request"
+	kindPurge   = "purge"
+	kindHint    = "hint"
+)
+
+// envelope is in every message, though a request may leave it out.
+type envelope struct {
+	Version int    `json:"v"`
+	Kind    string `json:"kind"`
+}
+
+type requestMessage struct {
+	envelope
+	Request
+	Async bool `json:"async,omitempty"` // means nothing here, but a body for the API is also a message
+}
+
+type purgeMessage struct {
+	envelope
+	Purge
+}
+
+type hintMessage struct {
+	envelope
+	hint
+}
+
+// parseMessage returns a pointer to one of the three kinds of message.
+func parseMessage(body string) (any, error) {
+	body = strings.TrimPrefix(body, "\uFEFF")
+	var e envelope
+	if err := json.Unmarshal([]byte(body), &e); err != nil {
+		return nil, invalid(`the message is not a JSON object such as {"path": "/a"}: %v`, err)
+	}
+	if e.Version > messageVersion {
+		return nil, invalid("the message has version %d, and this regen reads up to %d: upgrade it", e.Version, messageVersion)
+	}
+
+	var message any
+	decoder := json.NewDecoder(strings.NewReader(body))
+	kind := cmp.Or(e.Kind, kindRequest)
+	switch kind {
+	case kindRequest:
+		message = new(requestMessage)
+	case kindPurge:
+		message = new(purgeMessage)
+	case kindHint:
+		message = new(hintMessage)
+	default:
+		return nil, invalid(`the message's kind is %.40q, not "request" or "purge"`, e.Kind)
+	}
+	if kind != kindHint { // people misspell fields, but a newer regen may add some
+		decoder.DisallowUnknownFields()
+	}
+	if err := decoder.Decode(message); err != nil {
+		return nil, invalid("the message is not a %s: %v", kind, err)
+	}
+	return message, nil
+}

@@ -1,0 +1,196 @@
+package isr
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
+)
+
+// errWaitedEnough ends the wait for another instance's render.
+var errWaitedEnough = errors.New("waited a whole render timeout")
+
+// miss serves a visitor who has to wait for a render.
+func (v visit) miss(s sighting) {
+	// What arrives may be another variant, or already purged, so there can be
+	// more than one round. After a few, the origin is the quicker way.
+	const maxRounds = 4
+	for range maxRounds {
+		if v.r.Method == http.MethodHead && !s.rule.declares() && s.entry == nil {
+			// As a GET, a link checker's HEAD would use up a one-time link.
+			v.pass(s, s.missed())
+			return
+		}
+		if v.round(&s) {
+			return
+		}
+	}
+	v.forward(s.missed(), nil)
+}
+
+// missed is the outcome of a visit that found s, and went to the origin.
+func (s sighting) missed() httpcache.Outcome {
+	how := httpcache.Outcome{Label: httpcache.Miss, Forward: "uri-miss"}
+	switch {
+	case s.reason == "request":
+		how.Forward = "request"
+	case s.reason != notStored.reason:
+		how.Forward, how.Detail = "stale", s.reason
+	case s.key.Variant != "":
+		how.Forward = "vary-miss"
+	}
+	if s.down {
+		how.Detail = "store-down"
+	}
+	return how
+}
+
+// round renders s's page, or waits for whoever does, and reports whether the
+// visitor has been answered. If not, s is what there is now.
+func (v visit) round(s *sighting) (answered bool) {
+	how := s.missed()
+	r := &renderer{c: v.c, address: s.address, origin: v.origin, visitor: v.r, bodyLost: s.reason == reasonBodyLost}
+	defer r.close()
+
+	// A reply that is the visitor's alone is sent while the anonymous render runs.
+	var sent chan error
+	r.personal = func(own *reply) {
+		sent = make(chan error, 1)
+		go func() { sent <- v.relay(own, because(how, "personal"), func() {}) }()
+	}
+
+	led := false
+	arrived, err := v.c.misses.do(v.r.Context(), s.key, func(ctx context.Context) (*entry, error) {
+		led = true
+		e, err := v.c.obtain(hurry(ctx, true), *s, r)
+		return cmp.Or(r.variant, e), err
+	})
+	if sent != nil {
+		abortIf(<-sent)
+		return true
+	}
+	if v.r.Context().Err() != nil && !errors.Is(v.r.Context().Err(), context.DeadlineExceeded) {
+		return true // nobody is there
+	}
+	if err != nil {
+		if s.state != StateFallback || !v.sendFallback(s) {
+			v.failed(r, led, err, how)
+		}
+		return true
+	}
+	if arrived != nil && arrived.meta.Kind == ddbmodel.KindPass && r.asSent && r.reply != nil && v.wants(r.reply, arrived.meta.Reason) {
+		abortIf(v.relay(r.reply, because(how, arrived.meta.Reason), r.release))
+		return true
+	}
+
+	// What arrived is judged like any stored page, except that it is not too old
+	// for those who waited for it, whatever its lifetime.
+	now := v.c.now()
+	*s = v.c.find(v.r.Context(), v.page, v.r.Header, now, arrived)
+	if arrived != nil && s.entry == arrived && arrived.meta.Kind == ddbmodel.KindPage && !s.purged {
+		how.Stored, how.Collapsed = !arrived.local, r.reply == nil
+		return v.send(s, now, how)
+	}
+	r.close()
+	return v.answer(s, now)
+}
+
+// wants reports whether an unstorable reply will do for the visitor. It was
+// asked for without their Range, which matters if it is a large file.
+func (v visit) wants(rep *reply, refusal string) bool {
+	return refusal != "too-large" || v.r.Header["Range"] == nil || rep.Header.Get("Accept-Ranges") != "bytes"
+}
+
+// failed serves a visitor for whom no page came.
+func (v visit) failed(r *renderer, led bool, err error, how httpcache.Outcome) {
+	switch {
+	case errors.Is(err, errNoMemory) && r.reply != nil:
+		abortIf(v.relay(r.reply, because(how, "memory"), r.release))
+	case errors.Is(err, ErrOrigin) && r.reply != nil:
+		abortIf(v.relay(r.reply, because(how, "origin-failed"), r.release))
+	case errors.Is(err, context.DeadlineExceeded) && v.r.Context().Err() != nil, led && errors.Is(err, errRenderTimeout):
+		v.refuse(http.StatusGatewayTimeout, "origin-timeout", "the origin did not answer in time")
+	case led && errors.Is(err, ErrOrigin):
+		v.refuse(http.StatusBadGateway, "origin-failed", "the origin failed")
+	default:
+		// Another visitor's error page is not this one's to see.
+		r.close()
+		v.forward(how, nil)
+	}
+}
+
+// obtain gets a generation to follow s's: by rendering it, or by watching the
+// instance that does and taking over if its lease dies.
+func (c *Coordinator) obtain(ctx context.Context, s sighting, r *renderer) (*entry, error) {
+	j := &job{address: s.address, render: r.render, pinned: true, looked: true, replaces: s.entry.generation(), desperate: s.state != StateFallback}
+	if s.down {
+		return c.standIn(ctx, j)
+	}
+	for start := c.now(); ; {
+		e, err := c.fill(ctx, j)
+		if errors.Is(err, errLeaseLost) {
+			// The origin has been asked. A reply for this visitor alone is still
+			// good; otherwise the next round looks for the successor's page.
+			if j.draft != nil && j.draft.meta.Kind == ddbmodel.KindPass {
+				return newEntry(&j.draft.meta, c.now()), nil
+			}
+			return nil, nil
+		}
+		if !errors.Is(err, ErrInProgress) {
+			return e, err
+		}
+
+		for held := true; held; {
+			waited := c.now().Sub(start)
+			if waited >= c.cfg.RenderTimeout {
+				return nil, errWaitedEnough
+			}
+			if err := sleep(ctx, pollPause(waited)); err != nil {
+				return nil, err
+			}
+			state, e, err := c.read(ctx, s.address, ddbmodel.Parts{Lock: true})
+			if err != nil {
+				return c.standIn(ctx, j)
+			}
+			if state.Meta != nil && state.Meta.Generation != j.replaces {
+				return e, nil
+			}
+			held = c.now().Before(state.LeaseExpires)
+		}
+	}
+}
+
+// fill regenerates a page for a waiting visitor, and fails open.
+func (c *Coordinator) fill(ctx context.Context, j *job) (*entry, error) {
+	e, _, err := c.regenerate(ctx, j)
+	switch {
+	case err == nil && e == nil:
+		return c.memory.get(j.key), nil // replayed, after a read that left it there
+	case err == nil, ctx.Err() != nil, errors.Is(err, ErrInProgress), errors.Is(err, ErrOrigin), errors.Is(err, errNoMemory):
+		return e, err
+	}
+	return c.standIn(ctx, j)
+}
+
+// standIn keeps a page in memory alone while the store is down, so that the
+// origin sees each instance's visitors as one.
+func (c *Coordinator) standIn(ctx context.Context, j *job) (*entry, error) {
+	if j.draft == nil {
+		found := sighting{address: j.address, entry: c.memory.get(j.key), down: true}
+		var err error
+		if j.draft, err = j.render(ctx, found, c.ledger.view.Load().head.Issued); err != nil {
+			return nil, err
+		}
+	}
+	m := j.draft.meta
+	m.Generation = j.replaces
+	return c.keep(j.address, &m, j.draft, true), nil
+}
+
+func because(how httpcache.Outcome, detail string) httpcache.Outcome {
+	how.Detail = detail
+	return how
+}
