@@ -1,0 +1,58 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/regen/regen/internal/webhook"
+)
+
+// A checker has rules that span its keys.
+type checker interface{ check() error }
+
+func (r *Route) check() error {
+	stores := r.Revalidate > 0 || r.MaxStale != nil || r.Override || r.Query != nil || len(r.Headers)+len(r.Cookies)+len(r.Tags) > 0
+	switch {
+	case r.bypass() && stores:
+		return errors.New(`"cache: false" stores nothing, so only match and idempotency go with it: remove the other keys`)
+	case r.Override && r.Revalidate == 0:
+		return errors.New(`override needs a lifetime: add "revalidate: 60s"`)
+	}
+	return nil
+}
+
+func (i *Idempotency) check() error {
+	switch {
+	case i.Required && i.By != ByKey:
+		return errors.New(`required asks for an Idempotency-Key header, so it needs "by: key"`)
+	case i.Shared && len(i.Headers)+len(i.Cookies) > 0:
+		return errors.New("shared ignores who is calling, while headers and cookies say who is: keep one or the other")
+	}
+	return nil
+}
+
+func (w *Webhook) check() error {
+	_, err := webhook.New(webhook.Config(*w))
+	return err
+}
+
+// warnings lists what is valid but has no effect.
+func (s *Settings) warnings() []string {
+	var warnings []string
+	for i, later := range s.Routes {
+		for _, earlier := range s.Routes[:i] {
+			if covers(earlier.Match, later.Match) {
+				warnings = append(warnings, fmt.Sprintf("route %q never applies, because %q comes first: move it up", later.Match, earlier.Match))
+				break
+			}
+		}
+	}
+	return warnings
+}
+
+// covers reports whether pattern a plainly matches every path that b does.
+func covers(a, b string) bool {
+	prefix, ok := strings.CutSuffix(a, "/**")
+	return a == b || ok && strings.HasPrefix(b+"/", prefix+"/")
+}

@@ -1,0 +1,88 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/regen/regen/internal/webhook"
+	"github.com/regen/regen/isr"
+)
+
+// ErrNoOrigin is for commands that serve to return when Origin is nil.
+var ErrNoOrigin = errors.New(`no origin is set: pass --origin URL, set REGEN_ORIGIN, or add "origin:" to regen.yaml`)
+
+// ISR returns the coordinator's configuration. The caller adds the AWS clients
+// and the queue's URL. Its rule i is route i.
+func (s *Settings) ISR() isr.Config {
+	cfg := isr.Config{
+		Table:                  s.Table,
+		Bucket:                 s.Bucket,
+		Tenant:                 s.Tenant,
+		Hosts:                  s.Hosts,
+		DeployID:               s.DeployID,
+		PublicURL:              s.PublicURL,
+		BypassCookies:          s.BypassCookies,
+		HonorRequestDirectives: s.HonorRequestDirectives,
+		CDNTTL:                 explicit(s.CDNTTL, time.Nanosecond), // which is sent as 0 seconds
+		Lease:                  s.Lease,
+		RenderTimeout:          s.RenderTimeout,
+		PurgeLag:               explicit(&s.PurgeLag, -1),
+		StoreTimeout:           s.StoreTimeout,
+		MaxBodyBytes:           s.MaxBodySize,
+		MemoryBytes:            s.CacheSize,
+		MaxRenders:             s.MaxRenders,
+	}
+	if len(s.RenderHeaders) > 0 {
+		cfg.RenderHeaders = http.Header{}
+		for name, value := range s.RenderHeaders {
+			cfg.RenderHeaders.Set(name, value)
+		}
+	}
+	for _, r := range s.Routes {
+		cfg.Rules = append(cfg.Rules, isr.Rule{
+			Match:      r.Match,
+			Bypass:     r.bypass(),
+			Revalidate: r.Revalidate,
+			MaxStale:   explicit(r.MaxStale, -1),
+			Override:   r.Override,
+			Query:      r.Query,
+			Headers:    r.Headers,
+			Cookies:    r.Cookies,
+			Tags:       r.Tags,
+		})
+	}
+	if s.Revalidate > 0 {
+		cfg.Rules = append(cfg.Rules, isr.Rule{Match: "/**", Revalidate: s.Revalidate})
+	}
+	return cfg
+}
+
+// explicit bridges two meanings of zero: a user's 0 means none, while isr takes
+// it for the default and spells none another way.
+func explicit(d *time.Duration, none time.Duration) time.Duration {
+	switch {
+	case d == nil:
+		return 0
+	case *d == 0:
+		return none
+	}
+	return *d
+}
+
+func (r *Route) bypass() bool { return r.Cache != nil && !*r.Cache }
+
+// Hooks returns the webhooks by name. It fails only if the settings were loaded
+// with AllowUnset and a secret is missing.
+func (s *Settings) Hooks() (map[string]*webhook.Hook, error) {
+	hooks := make(map[string]*webhook.Hook, len(s.Webhooks))
+	for name, w := range s.Webhooks {
+		hook, err := webhook.New(webhook.Config(w))
+		if err != nil {
+			return nil, fmt.Errorf("webhook %q: %w", name, err)
+		}
+		hooks[name] = hook
+	}
+	return hooks, nil
+}

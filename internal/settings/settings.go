@@ -1,0 +1,168 @@
+// Package settings reads regen's settings from flags, the environment and
+// regen.yaml, in that order of precedence.
+//
+// The types in this file are the one list of settings. A field's tag gives its
+// key and its format, and from the key come the variable REGEN_KEY and the flag
+// --key. regen.schema.json is generated from them and their comments: after a
+// change, run "go test ./internal/settings -update".
+package settings
+
+import (
+	"net/url"
+	"time"
+
+	"github.com/regen/regen/internal/webhook"
+)
+
+// Settings are the checked settings of one process.
+type Settings struct {
+	// Origin is the URL of the site behind regen. It may have a base path.
+	Origin *url.URL `key:"origin,origin"`
+	// PublicURL is the scheme and host that visitors use, which renders are told.
+	PublicURL string `key:"public_url,site"`
+	// Hosts makes each of these hosts a tenant. Any other host is answered 421.
+	Hosts []string `key:"hosts,host"`
+	// Tenant keeps this site's pages, keys and purges apart from others in the table.
+	Tenant string `key:"tenant,name"`
+	// DeployID is part of every page's key, so a new one starts with no pages.
+	DeployID string `key:"deploy_id,name"`
+
+	// Listen is the address that visitors connect to.
+	Listen string `key:"listen,address"`
+	// AdminListen is the address of the control API.
+	AdminListen string `key:"admin_listen,address"`
+	// AdminToken is the bearer token of the control API.
+	AdminToken string `key:"admin_token,secret"`
+
+	// Table is the name of the DynamoDB table.
+	Table string `key:"table,name"`
+	// Bucket is the name of the S3 bucket. On real AWS it must be set.
+	Bucket string `key:"bucket,name"`
+	// Queue is the name or URL of the SQS queue.
+	Queue string `key:"queue,name"`
+
+	// Routes holds the rules. The first that matches a path applies.
+	Routes []Route `key:"routes"`
+	// Revalidate is how long a page that no route matches is fresh. Without it, the origin says.
+	Revalidate time.Duration `key:"revalidate,lifetime"`
+	// BypassCookies names the cookies that send a request straight to the origin,
+	// in place of the default ones. A name that ends in * is a prefix.
+	BypassCookies []string `key:"bypass_cookies,cookie"`
+	// RenderHeaders go with every render that replaces a page, to get past the origin's own cache.
+	RenderHeaders map[string]string `key:"render_headers,header value,header"`
+	// HonorRequestDirectives lets a visitor's Cache-Control, such as no-cache, cause a render.
+	HonorRequestDirectives bool `key:"honor_request_directives,bool"`
+	// CDNTTL caps how long a CDN in front may keep a reply that is not immutable.
+	CDNTTL *time.Duration `key:"cdn_ttl,duration"`
+
+	// Webhooks declares the hooks at /v1/webhooks/NAME.
+	Webhooks map[string]Webhook `key:"webhooks,,hook"`
+
+	// Lease is how long a dead worker can hold up a page.
+	Lease time.Duration `key:"lease,timeout"`
+	// RenderTimeout bounds one render.
+	RenderTimeout time.Duration `key:"render_timeout,timeout"`
+	// PurgeLag is how long a purge may take to reach every instance. At 0, each request checks.
+	PurgeLag time.Duration `key:"purge_lag,duration"`
+	// StoreTimeout is how long a visitor waits for an AWS call before being served without it.
+	StoreTimeout time.Duration `key:"store_timeout,timeout"`
+
+	// MaxBodySize is the largest body that is stored.
+	MaxBodySize int64 `key:"max_body_size,size"`
+	// CacheSize bounds the pages that an instance keeps in memory.
+	CacheSize int64 `key:"cache_size,size"`
+	// MaxRenders bounds an instance's concurrent renders.
+	MaxRenders int `key:"max_renders,count"`
+
+	// File is the file that was read, if any.
+	File string
+	// Warnings are about settings that are valid but probably not what was meant.
+	Warnings []string
+}
+
+// A Route is the rule for the paths that it matches.
+type Route struct {
+	// Match is a pattern for the path: * is part of one segment, ** any number of segments.
+	Match string `key:"match,pattern" required:"true"`
+	// Cache set to false sends every request straight to the origin.
+	Cache *bool `key:"cache,bool"`
+	// Revalidate is how long a page is fresh. Without it, the origin's headers say.
+	Revalidate time.Duration `key:"revalidate,lifetime"`
+	// MaxStale is the longest that a stale page is served. At 0, none is.
+	MaxStale *time.Duration `key:"max_stale,duration"`
+	// Override stores replies that say private or no-store. It needs revalidate.
+	Override bool `key:"override,bool"`
+	// Query names the only query parameters that are in the key and reach the origin.
+	Query []string `key:"query,name"`
+	// Headers names the request headers that are in the key.
+	Headers []string `key:"headers,header"`
+	// Cookies names the cookies that are in the key.
+	Cookies []string `key:"cookies,cookie"`
+	// Tags are added to those that the origin gives.
+	Tags []string `key:"tags,name"`
+	// Idempotency makes unsafe requests run once, and replays their replies.
+	Idempotency *Idempotency `key:"idempotency"`
+}
+
+// The values of Idempotency.By.
+const (
+	ByKey     = "key"
+	ByContent = "content"
+)
+
+// Idempotency is a route's rule for unsafe methods.
+type Idempotency struct {
+	// By is what makes two requests the same: "key" for the Idempotency-Key
+	// header, "content" for the method, URL and body.
+	By string `key:"by,idempotency" required:"true" short:"true"`
+	// Required refuses a request that has no Idempotency-Key.
+	Required bool `key:"required,bool"`
+	// Headers names the headers that say who is calling, in place of Authorization and API keys.
+	Headers []string `key:"headers,header"`
+	// Cookies names the cookies that say who is calling.
+	Cookies []string `key:"cookies,cookie"`
+	// Shared gives every caller the same results.
+	Shared bool `key:"shared,bool"`
+}
+
+// A Webhook maps a sender's signed deliveries to purges.
+type Webhook struct {
+	// Scheme is how the sender proves who it is.
+	Scheme webhook.Scheme `key:"scheme,scheme" required:"true"`
+	// Secret is shared with the sender, and comes from the environment: "${NAME}".
+	Secret string `key:"secret,secret" required:"true"`
+	// Header carries the signature or the token, if not the scheme's usual one.
+	Header string `key:"header,header"`
+	// IDHeader carries the delivery id, if not a well-known one.
+	IDHeader string `key:"id_header,header"`
+	// When limits the webhook to payloads in which each of these fields has one of its values.
+	When map[string][]string `key:"when,text,name"`
+	// Paths are purged. In each, {entry.slug} stands for that field of the payload.
+	Paths []string `key:"paths,text"`
+	// Prefixes are purged with all that is below them. They may hold fields too.
+	Prefixes []string `key:"prefixes,text"`
+	// Tags are purged. They may hold fields too.
+	Tags []string `key:"tags,text"`
+	// All purges every page.
+	All bool `key:"all,bool"`
+	// Host is the tenant to purge, where hosts is set. It may hold fields too.
+	Host string `key:"host,text"`
+	// Soft lets purged pages be served stale while they regenerate.
+	Soft bool `key:"soft,bool"`
+	// Regenerate renders the paths again without waiting for a visitor.
+	Regenerate bool `key:"regenerate,bool"`
+}
+
+// defaults are those that the command needs to know. Package isr has the rest.
+func defaults() *Settings {
+	return &Settings{
+		Listen:        "127.0.0.1:8080",
+		AdminListen:   "127.0.0.1:8081",
+		Table:         "regen",
+		Bucket:        "regen",
+		Queue:         "regen",
+		Lease:         10 * time.Second,
+		RenderTimeout: 30 * time.Second,
+		PurgeLag:      time.Second,
+	}
+}
