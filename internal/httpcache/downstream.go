@@ -2,7 +2,6 @@ package httpcache
 
 import (
 	"cmp"
-	"maps"
 	"net/http"
 	"slices"
 	"time"
@@ -17,15 +16,27 @@ const staleGrace = 2 * time.Second
 // Restrict only ever shortens, and leaves alone a header that needs no change.
 func Restrict(h http.Header, personal bool, cdnTTL time.Duration) {
 	if (personal || len(h["Set-Cookie"]) > 0) && !Public(h) {
-		dropTargeted(h)
-		if ds := parseDirectives(h[cacheControl]); forbidden(ds) == "" {
-			ds = slices.Insert(ds.without("public", "private", sharedMaxAge), 0, directive{name: "private"})
-			h.Set(cacheControl, ds.String())
-		}
+		Privatize(h)
 		return
 	}
 	if cdnTTL > 0 && !immutable(h) {
 		limit{end: ageValue(h) + cdnTTL, whileRevalidate: forever, ifError: forever}.apply(h)
+	}
+}
+
+// Privatize edits a reply's header so that no shared cache may keep it, even if it was public.
+func Privatize(h http.Header) {
+	for name, lines := range h {
+		if !targetsCDN(name) {
+			continue
+		}
+		if ds, _ := parseTargeted(lines); forbidden(ds) == "" {
+			delete(h, name)
+		}
+	}
+	if ds := parseDirectives(h[cacheControl]); forbidden(ds) == "" {
+		ds = slices.Insert(ds.without("public", "private", sharedMaxAge), 0, directive{name: "private"})
+		h.Set(cacheControl, ds.String())
 	}
 }
 
@@ -157,17 +168,6 @@ func targetsCDN(name string) bool {
 		return true
 	}
 	return false
-}
-
-// dropTargeted removes the fields that would let a CDN keep a private reply.
-func dropTargeted(h http.Header) {
-	maps.DeleteFunc(h, func(name string, lines []string) bool {
-		if !targetsCDN(name) {
-			return false
-		}
-		ds, _ := parseTargeted(lines)
-		return forbidden(ds) == ""
-	})
 }
 
 func immutable(h http.Header) bool { return parseDirectives(h[cacheControl]).has("immutable") }

@@ -74,3 +74,9 @@ func TestRestrict(t *testing.T) {
 		})
 	}
 }
+
+func TestPrivatize(t *testing.T) {
+	h := header("Cache-Control: public, max-age=5, s-maxage=600\nCDN-Cache-Control: public, max-age=600")
+	Privatize(h)
+	wantHeader(t, h, "Cache-Control: private, max-age=5")
+}

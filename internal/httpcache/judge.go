@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/net/http/httpguts"
 )
 
 // Limits on what is stored.
@@ -107,14 +109,16 @@ func Public(h http.Header) bool {
 
 // unfit gives the reason why no directive or rule can have a reply stored, if there is one.
 func unfit(r Reply, ds directives) string {
-	tags := Tags(r.Header)
+	tags, vary := Tags(r.Header), Vary(r.Header)
 	switch {
 	case !storable(r.Status), ds.has("must-understand") && http.StatusText(r.Status) == "":
 		return "status"
 	case strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), "text/event-stream"):
 		return "event-stream"
-	case slices.Contains(Vary(r.Header), "*"):
+	case slices.Contains(vary, "*"):
 		return "vary-star"
+	case slices.ContainsFunc(vary, func(name string) bool { return !httpguts.ValidHeaderFieldName(name) }):
+		return "vary-invalid" // such as "Accept Cookie", which would match every request
 	case headerBytes(r.Header) > maxHeaderBytes:
 		return "headers-too-large"
 	case len(tags) > maxTags:

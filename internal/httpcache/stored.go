@@ -43,6 +43,7 @@ func remove(h http.Header, names []string) {
 func StoredHeader(h http.Header) http.Header {
 	out := endToEnd(h)
 	remove(out, unstored)
+	maps.DeleteFunc(out, func(_ string, lines []string) bool { return len(lines) == 0 })
 	for _, d := range allDirectives(h) {
 		if d.name == "private" || d.name == "no-cache" {
 			for name := range members([]string{unquote(d.arg)}) {

@@ -67,6 +67,10 @@ func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if ctx := r.Context(); ctx.Value(http.ServerContextKey) == nil {
 		r = r.WithContext(context.WithValue(ctx, http.ServerContextKey, new(http.Server)))
 	}
+	// A nil entry keeps net/http from guessing a type where the origin gives none.
+	if h := w.Header(); h["Content-Type"] == nil {
+		h["Content-Type"] = nil
+	}
 	p.reverse.ServeHTTP(w, r)
 }
 

@@ -124,6 +124,21 @@ func TestFormPost(t *testing.T) {
 	}
 }
 
+func TestNoTypeIsGuessed(t *testing.T) {
+	s := start(t, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header()["Content-Type"] = nil
+		io.WriteString(w, "<html>")
+	})
+	reply, err := http.Get(start(t, proxyTo(t, s.URL, t.Output()).ServeHTTP).URL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer reply.Body.Close()
+	if got := reply.Header["Content-Type"]; got != nil {
+		t.Errorf("Content-Type is %q", got)
+	}
+}
+
 func TestCutBodyAbortsWithoutAServer(t *testing.T) {
 	s := start(t, func(w http.ResponseWriter, _ *http.Request) {
 		io.WriteString(w, "half")
