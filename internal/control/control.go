@@ -1,0 +1,129 @@
+// Package control is the HTTP API through which a site is operated:
+// regenerating, purging and warming pages, and seeing what is stored.
+// openapi.yaml, at the root of the module, describes each route.
+package control
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/regen/regen/internal/dashboard"
+	"github.com/regen/regen/internal/stats"
+	"github.com/regen/regen/internal/webhook"
+	"github.com/regen/regen/isr"
+)
+
+// Config configures the API. Coordinator, Origin and Stats are required.
+type Config struct {
+	// Token is the bearer token. If it is empty, every route that needs it is shut.
+	Token string
+
+	Coordinator *isr.Coordinator
+	Origin      http.Handler
+	Stats       *stats.Counter
+
+	// Webhooks are served by name. They bring their own secrets, and need no Token.
+	Webhooks map[string]*webhook.Hook
+	// Idempotency, if set, is handed each request under /v1/idempotency/ that
+	// has the token, with its path whole.
+	Idempotency http.Handler
+	// Checks, if set, looks at what regen depends on, for GET /v1/doctor.
+	Checks func(context.Context) []Check
+
+	Logger *slog.Logger     // [slog.Default] by default
+	Now    func() time.Time // [time.Now] by default
+}
+
+type api struct{ Config }
+
+// New returns the API, with the dashboard at its root.
+func New(cfg Config) http.Handler {
+	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
+	cfg.Token = strings.TrimSpace(cfg.Token) // as a header's value is
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	a := &api{cfg}
+
+	mux := http.NewServeMux()
+	mux.Handle("/{$}", a.only(http.MethodGet, dashboard.Handler()))
+	mux.Handle("/healthz", a.get(health))
+	mux.Handle("/v1/webhooks/{name}", a.post(a.webhook))
+	for pattern, h := range map[string]http.Handler{
+		"/v1/regenerate":     a.post(a.regenerate),
+		"/v1/purge":          a.post(a.purge),
+		"/v1/warm":           a.post(a.warm),
+		"/v1/pages":          a.get(a.pages),
+		"/v1/requests/{key}": a.get(a.request),
+		"/v1/stats":          a.get(a.stats),
+		"/v1/sitemap":        a.get(a.sitemap),
+		"/v1/doctor":         a.get(a.doctor),
+		"/v1/idempotency/":   cmp.Or(cfg.Idempotency, a.serve(notFound)),
+	} {
+		mux.Handle(pattern, a.authorized(h))
+	}
+	mux.Handle("/", a.serve(notFound))
+
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		r.Body = http.MaxBytesReader(w, r.Body, MaxBodyBytes)
+		mux.ServeHTTP(w, r)
+	})
+}
+
+func (a *api) get(e endpoint) http.Handler  { return a.only(http.MethodGet, a.serve(e)) }
+func (a *api) post(e endpoint) http.Handler { return a.only(http.MethodPost, a.serve(e)) }
+
+// only refuses other methods with a problem, where a ServeMux would send plain text.
+func (a *api) only(method string, next http.Handler) http.Handler {
+	allowed := []string{method}
+	if method == http.MethodGet {
+		allowed = append(allowed, http.MethodHead)
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !slices.Contains(allowed, r.Method) {
+			w.Header().Set("Allow", strings.Join(allowed, ", "))
+			a.refuse(w, r, problem(http.StatusMethodNotAllowed, "this route takes %s, not %s", method, r.Method))
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// authorized lets through only requests that have the token.
+func (a *api) authorized(next http.Handler) http.Handler {
+	// Comparing hashes keeps even the token's length out of the time taken.
+	want := sha256.Sum256([]byte(a.Token))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		got := sha256.Sum256([]byte(strings.TrimSpace(token)))
+		switch {
+		case a.Token == "":
+			a.refuse(w, r, problem(http.StatusForbidden, "the control API is shut: start regen with REGEN_ADMIN_TOKEN set"))
+		case !strings.EqualFold(scheme, "Bearer"):
+			a.refuse(w, r, problem(http.StatusUnauthorized, "no token: send the header Authorization: Bearer <token>"))
+		case subtle.ConstantTimeCompare(got[:], want[:]) != 1:
+			a.refuse(w, r, problem(http.StatusUnauthorized, "wrong token: send the REGEN_ADMIN_TOKEN that regen was started with"))
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+// health says that the process is up. It calls nothing, so that a store which
+// is down does not have instances restarted that can still serve pages.
+func health(*http.Request) (reply, error) {
+	return ok(map[string]string{"status": "ok"}, nil)
+}
+
+func notFound(*http.Request) (reply, error) {
+	return reply{}, problem(http.StatusNotFound, "no such route: this is regen's control API, not the site")
+}

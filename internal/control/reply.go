@@ -1,0 +1,96 @@
+package control
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+
+	"github.com/regen/regen/internal/stats"
+	"github.com/regen/regen/internal/webhook"
+	"github.com/regen/regen/isr"
+)
+
+// An endpoint answers a request with a reply, or with an error that becomes a [Problem].
+type endpoint func(*http.Request) (reply, error)
+
+type reply struct {
+	status int
+	body   any
+}
+
+func ok(body any, err error) (reply, error)       { return reply{http.StatusOK, body}, err }
+func accepted(body any, err error) (reply, error) { return reply{http.StatusAccepted, body}, err }
+
+// serve adapts an endpoint. Here and in refuse, the log names a request by its
+// route alone: its URL, headers and body may hold secrets.
+func (a *api) serve(e endpoint) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		answer, err := e(r)
+		if err != nil {
+			a.refuse(w, r, problemFor(err))
+			return
+		}
+		if r.Method == http.MethodPost {
+			a.Logger.InfoContext(r.Context(), "control request", "route", r.Pattern, "status", answer.status)
+		}
+		write(w, "application/json", answer)
+	})
+}
+
+func (a *api) refuse(w http.ResponseWriter, r *http.Request, p Problem) {
+	level := slog.LevelWarn
+	switch {
+	case p.Status == http.StatusNotFound || r.Context().Err() != nil:
+		level = slog.LevelDebug
+	case p.Status >= http.StatusInternalServerError:
+		level = slog.LevelError
+	}
+	a.Logger.Log(r.Context(), level, "control request refused", "route", r.Pattern, "status", p.Status, "error", p.Detail)
+	if p.Status == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", `Bearer realm="regen"`)
+	}
+	write(w, "application/problem+json", reply{p.Status, p})
+}
+
+func write(w http.ResponseWriter, contentType string, answer reply) {
+	w.Header().Set("Content-Type", contentType)
+	w.WriteHeader(answer.status)
+	enc := json.NewEncoder(w)
+	enc.SetEscapeHTML(false)    // for people with curl; nosniff keeps it from being HTML
+	_ = enc.Encode(answer.body) // it fails only if the caller has hung up
+}
+
+func problem(status int, format string, args ...any) Problem {
+	return Problem{Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, args...)}
+}
+
+func invalid(format string, args ...any) Problem {
+	return problem(http.StatusBadRequest, format, args...)
+}
+
+func problemFor(err error) Problem {
+	if p, ok := errors.AsType[Problem](err); ok {
+		return p
+	}
+	for _, known := range []struct {
+		err    error
+		status int
+	}{
+		{isr.ErrInvalid, http.StatusBadRequest},
+		{stats.ErrWindow, http.StatusBadRequest},
+		{webhook.ErrPayload, http.StatusBadRequest},
+		{webhook.ErrUnverified, http.StatusUnauthorized},
+		{isr.ErrNotFound, http.StatusNotFound},
+		{isr.ErrInProgress, http.StatusConflict},
+		{isr.ErrKeyReused, http.StatusUnprocessableEntity},
+		{isr.ErrNoQueue, http.StatusNotImplemented},
+		{isr.ErrOrigin, http.StatusBadGateway},
+	} {
+		if errors.Is(err, known.err) {
+			return problem(known.status, "%v", err)
+		}
+	}
+	return problem(http.StatusServiceUnavailable, "%v", err) // the store's
+}

@@ -1,0 +1,160 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/isr"
+)
+
+// enqueuers is how many pages of one trigger are being queued at a time.
+const enqueuers = 16
+
+func (a *api) regenerate(r *http.Request) (reply, error) {
+	var in RegenerateRequest
+	if err := readTrigger(r, &in, &in.Key); err != nil {
+		return reply{}, err
+	}
+	req := isr.Request{Path: in.Path, Host: in.Host, Force: in.Force, Key: in.Key}
+	if in.Async {
+		key, err := a.Coordinator.Enqueue(r.Context(), req)
+		return accepted(Queued{OutcomeQueued, key}, err)
+	}
+
+	result, err := a.Coordinator.Regenerate(r.Context(), req, a.Origin)
+	if errors.Is(err, isr.ErrInProgress) {
+		// Whoever is at work may die, so a 202 needs a message behind it.
+		if key, err := a.Coordinator.Enqueue(r.Context(), req); !errors.Is(err, isr.ErrNoQueue) {
+			return accepted(Queued{OutcomeInProgress, key}, err)
+		}
+	}
+	return ok(result, err)
+}
+
+func (a *api) purge(r *http.Request) (reply, error) {
+	var in isr.Purge
+	if err := readTrigger(r, &in, &in.Key); err != nil {
+		return reply{}, err
+	}
+	return ok(a.Coordinator.Purge(r.Context(), in))
+}
+
+func (a *api) warm(r *http.Request) (reply, error) {
+	var in WarmRequest
+	switch err := readTrigger(r, &in, &in.Key); {
+	case err != nil:
+		return reply{}, err
+	case len(in.Paths) == 0:
+		return reply{}, invalid("nothing to warm: give paths")
+	case len(in.Paths) > MaxPaths:
+		return reply{}, invalid("%d paths, and the limit is %d: send them in parts", len(in.Paths), MaxPaths)
+	}
+	batch, err := a.enqueueAll(r.Context(), in)
+	if err == nil && len(batch.Queued) == 0 {
+		err = batch.firstRefusal
+	}
+	return accepted(batch.Batch, err)
+}
+
+func (a *api) webhook(r *http.Request) (reply, error) {
+	name := r.PathValue("name")
+	hook := a.Webhooks[name]
+	if hook == nil {
+		return reply{}, problem(http.StatusNotFound, "no such webhook: declare it under webhooks in the settings file")
+	}
+	body, err := readBody(r)
+	if err != nil {
+		return reply{}, err
+	}
+	d, err := hook.Receive(r.Header, body, a.Now())
+	if err != nil {
+		return reply{}, fmt.Errorf("webhook %q: %w", name, err)
+	}
+	receipt := Receipt{Batch: emptyBatch(), Skipped: d.Skipped}
+	if d.Empty() {
+		return accepted(receipt, nil)
+	}
+
+	key := derive(d.ID, "webhook", name)
+	purged, err := a.Coordinator.Purge(r.Context(), isr.Purge{
+		Paths: d.Paths, Prefixes: d.Prefixes, Tags: d.Tags, All: d.All, Soft: d.Soft, Host: d.Host, Key: key,
+	})
+	if err != nil {
+		return reply{}, fmt.Errorf("webhook %q: %w", name, err)
+	}
+	receipt.Purge = &purged
+	if !d.Regenerate {
+		return accepted(receipt, nil)
+	}
+	// Also after a replayed purge: the first delivery may have got no further.
+	batch, err := a.enqueueAll(r.Context(), WarmRequest{Paths: d.Paths, Host: d.Host, Key: key})
+	receipt.Batch = batch.Batch
+	return accepted(receipt, err)
+}
+
+type batch struct {
+	Batch
+	firstRefusal error
+}
+
+// emptyBatch has arrays, rather than nulls, in JSON.
+func emptyBatch() Batch { return Batch{Queued: []QueuedPage{}, Refused: []RefusedPage{}} }
+
+// enqueueAll queues each distinct path. One that is at fault is refused alone,
+// so that a bad line does not hold up a list. Any other failure is an error,
+// after which some paths may be queued, and the trigger is safe to repeat.
+func (a *api) enqueueAll(ctx context.Context, in WarmRequest) (batch, error) {
+	paths := distinct(in.Paths)
+	keys, refusals := make([]string, len(paths)), make([]error, len(paths))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(enqueuers)
+	for i, path := range paths {
+		group.Go(func() (err error) {
+			req := isr.Request{Path: path, Host: in.Host, Force: in.Force, Key: derive(in.Key, "page", path)}
+			keys[i], err = a.Coordinator.Enqueue(ctx, req)
+			if errors.Is(err, isr.ErrInvalid) || errors.Is(err, isr.ErrKeyReused) {
+				refusals[i], err = err, nil
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return batch{}, err
+	}
+
+	b := batch{Batch: emptyBatch(), firstRefusal: cmp.Or(refusals...)}
+	for i, path := range paths {
+		if refusals[i] != nil {
+			b.Refused = append(b.Refused, RefusedPage{path, refusals[i].Error()})
+		} else {
+			b.Queued = append(b.Queued, QueuedPage{path, keys[i]})
+		}
+	}
+	return b, nil
+}
+
+// derive returns the key of one named part of a trigger, or "" if the trigger has no key.
+func derive(key, kind, name string) string {
+	if key == "" {
+		return ""
+	}
+	return kind + "-" + ddbmodel.Hash(key, name)[:32]
+}
+
+// distinct returns the first of each value in list, in order.
+func distinct(list []string) (first []string) {
+	seen := map[string]bool{}
+	for _, s := range list {
+		if !seen[s] {
+			seen[s] = true
+			first = append(first, s)
+		}
+	}
+	return first
+}

@@ -1,0 +1,667 @@
+openapi: 3.0.3
+info:
+  title: regen control API
+  version: "1"
+  description: |
+    Regenerates, purges and warms a site's pages, and shows what is stored.
+
+    Every answer has `Cache-Control: no-store`, and every error is an RFC 9457
+    problem document. A request with an unknown field or parameter is refused.
+    Answers may gain fields, which clients should ignore.
+  license:
+    name: Apache-2.0
+servers:
+  - url: http://127.0.0.1:8081
+    description: Where `regen dev` and `regen serve` listen by default.
+security:
+  - token: []
+
+paths:
+  /healthz:
+    get:
+      operationId: health
+      summary: Say that the process is up
+      description: It calls neither AWS nor the origin.
+      security: []
+      responses:
+        "200":
+          description: It is up.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Health"}
+
+  /v1/regenerate:
+    post:
+      operationId: regenerate
+      summary: Render a page again, unless it is fresh
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/RequestID"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/RegenerateRequest"}
+      responses:
+        "200":
+          description: Done.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Result"}
+        "202":
+          description: The request is on the queue.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Queued"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "409": {$ref: "#/components/responses/InProgress"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/KeyReused"}
+        "501": {$ref: "#/components/responses/NoQueue"}
+        "502": {$ref: "#/components/responses/OriginFailed"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/purge:
+    post:
+      operationId: purge
+      summary: Purge paths, prefixes, tags or everything
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/RequestID"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Purge"}
+      responses:
+        "200":
+          description: The purge is durable, and reaches every instance within `purge_lag`.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/PurgeResult"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/KeyReused"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/warm:
+    post:
+      operationId: warm
+      summary: Queue many pages
+      description: A bad path is refused alone. If every path is, the answer is the first one's error.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/RequestID"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/WarmRequest"}
+      responses:
+        "202":
+          description: At least one page is on the queue.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Batch"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/KeyReused"}
+        "501": {$ref: "#/components/responses/NoQueue"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/webhooks/{name}:
+    post:
+      operationId: deliverWebhook
+      summary: Purge what a signed delivery names
+      description: The webhook's own signature or secret takes the place of the token. The delivery's id is its idempotency key.
+      security: []
+      parameters:
+        - {name: name, in: path, required: true, schema: {type: string}, description: Its name in the settings file.}
+      requestBody:
+        content:
+          "*/*": {}
+      responses:
+        "202":
+          description: The purge, if there was anything to purge, is durable, and any regenerations are on the queue.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/KeyReused"}
+        "501": {$ref: "#/components/responses/NoQueue"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/pages:
+    get:
+      operationId: getPages
+      summary: List stored pages, or explain one
+      parameters:
+        - {name: path, in: query, schema: {type: string}, description: The page to explain. Only `host` may go with it.}
+        - $ref: "#/components/parameters/Host"
+        - {name: prefix, in: query, schema: {type: string}, description: List only the URLs that start with this.}
+        - {name: deploy_id, in: query, allowEmptyValue: true, schema: {type: string}, description: List this deploy's pages. Empty is the deploy with no id.}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: cursor, in: query, schema: {type: string}, description: From the answer before.}
+      responses:
+        "200":
+          description: A PageDetail if `path` is given, and a PageList if not.
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - $ref: "#/components/schemas/PageList"
+                  - $ref: "#/components/schemas/PageDetail"
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/requests/{key}:
+    get:
+      operationId: getRequest
+      summary: Follow a regeneration or a purge by its idempotency key
+      parameters:
+        - $ref: "#/components/parameters/Key"
+        - $ref: "#/components/parameters/Host"
+      responses:
+        "200":
+          description: How far it has come.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/RequestInfo"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/stats:
+    get:
+      operationId: getStats
+      summary: Count what the whole fleet has done
+      parameters:
+        - {name: window, in: query, schema: {type: string, default: 24h}, description: "How far back to look, from `1m` to `168h`."}
+      responses:
+        "200":
+          description: Other instances' counts are up to a minute behind.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Stats"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/sitemap:
+    get:
+      operationId: getSitemap
+      summary: List the pages of a sitemap on the origin
+      description: Index files and gzip are followed. Whatever hosts they name, only the origin is asked.
+      parameters:
+        - {name: path, in: query, schema: {type: string, default: /sitemap.xml}, description: A path or a full URL.}
+        - {name: host, in: query, schema: {type: string}, description: The public host to tell the origin of. By default it is that of `path`.}
+      responses:
+        "200":
+          description: Each page, once.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Sitemap"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "502": {$ref: "#/components/responses/OriginFailed"}
+
+  /v1/doctor:
+    get:
+      operationId: diagnose
+      summary: Check what regen depends on, and whether a page can be stored
+      parameters:
+        - {name: path, in: query, schema: {type: string}, description: "A page to render once, anonymously, without storing it."}
+        - $ref: "#/components/parameters/Host"
+      responses:
+        "200":
+          description: What was found, good or bad.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Diagnosis"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+
+  /v1/idempotency/check:
+    post:
+      operationId: checkRecord
+      summary: Look for an idempotency record, without running anything
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/RecordQuery"}
+      responses:
+        "200":
+          description: The record, if there is one.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/RecordAnswer"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Ambiguous"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/KeyReused"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/idempotency/stats:
+    get:
+      operationId: getRecordStats
+      summary: Sum up the idempotency records
+      description: It reads every record, so do not poll it.
+      responses:
+        "200":
+          description: The sums.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/RecordStats"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/idempotency/keys/{key}:
+    delete:
+      operationId: deleteRecord
+      summary: Delete one idempotency record, so that its work runs again
+      description: The key is a record's id or a caller's own key.
+      parameters:
+        - $ref: "#/components/parameters/Key"
+      responses:
+        "200": {$ref: "#/components/responses/Deleted"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Ambiguous"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/idempotency/evict:
+    post:
+      operationId: evictRecords
+      summary: Delete the idempotency records that were never replayed, or all
+      requestBody:
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Eviction"}
+      responses:
+        "200": {$ref: "#/components/responses/Deleted"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: The value of REGEN_ADMIN_TOKEN.}
+
+  parameters:
+    IdempotencyKey:
+      {name: Idempotency-Key, in: header, allowEmptyValue: true, schema: {$ref: "#/components/schemas/Key"}}
+    RequestID:
+      {name: X-Request-Id, in: header, schema: {$ref: "#/components/schemas/Key"}, description: "The idempotency key, if there is no other."}
+    Key:
+      {name: key, in: path, required: true, schema: {type: string}}
+    Host:
+      {name: host, in: query, schema: {$ref: "#/components/schemas/Host"}}
+
+  responses:
+    Deleted:
+      description: How many records are gone.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Deleted"}
+    Invalid:
+      description: The request is malformed, empty or past a limit. Nothing was changed.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unauthorized:
+      description: The token or signature is missing, wrong or too old. Nothing was changed.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Shut:
+      description: regen was started without a token.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    NotFound:
+      description: There is no such thing, or it has expired.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    InProgress:
+      description: The work is in progress elsewhere, and could not be queued. Try again.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Ambiguous:
+      description: Several callers or steps use that key. Name a record by its id.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    TooLarge:
+      description: The body is over 1 MiB. Nothing was changed.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    KeyReused:
+      description: The idempotency key was first used with other inputs. Nothing ran.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    NoQueue:
+      description: The request needs a queue, and regen has none.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    OriginFailed:
+      description: The origin failed. Any stored page is kept.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    StoreFailed:
+      description: A call to AWS failed. The request is safe to repeat.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+
+  schemas:
+    Key:
+      type: string
+      maxLength: 512
+      description: An idempotency key. For 7 days, a repeat gets the recorded result, and other inputs are refused.
+    Host:
+      type: string
+      description: The tenant, where `hosts` is set. A full URL brings its own.
+    Path:
+      type: string
+      description: A path, with any query, or a full URL. At most 8 KiB.
+    Time: {type: string, format: date-time}
+
+    Problem:
+      type: object
+      required: [title, status, detail]
+      properties:
+        type: {type: string}
+        title: {type: string}
+        status: {type: integer}
+        detail: {type: string, description: "The cause, and what to do."}
+    Health:
+      type: object
+      required: [status]
+      properties:
+        status: {type: string, enum: [ok]}
+
+    RegenerateRequest:
+      type: object
+      additionalProperties: false
+      required: [path]
+      properties:
+        path: {$ref: "#/components/schemas/Path"}
+        host: {$ref: "#/components/schemas/Host"}
+        force: {type: boolean, description: "Render it even if it is fresh, with a render that begins after this request."}
+        async: {type: boolean, description: Queue the request and answer 202.}
+        idempotency_key: {$ref: "#/components/schemas/Key"}
+    Result:
+      type: object
+      required: [outcome]
+      properties:
+        outcome: {type: string, enum: [fresh, regenerated, replayed, uncacheable]}
+        s3_key: {type: string}
+        etag: {type: string}
+        reason: {type: string, description: Why the origin's reply was not stored.}
+    Queued:
+      type: object
+      required: [outcome, idempotency_key]
+      properties:
+        outcome: {type: string, enum: [queued, in_progress]}
+        idempotency_key: {type: string, description: "The caller's key, or one that regen made."}
+
+    Purge:
+      type: object
+      additionalProperties: false
+      description: It names from 1 to 1,000 targets.
+      properties:
+        paths: {type: array, items: {$ref: "#/components/schemas/Path"}, description: Each with all its queries and variants.}
+        prefixes: {type: array, items: {$ref: "#/components/schemas/Path"}, description: "Whole segments: /blog does not purge /blogger."}
+        tags: {type: array, items: {type: string}}
+        all: {type: boolean}
+        soft: {type: boolean, description: Let the pages be served stale while they regenerate.}
+        host: {$ref: "#/components/schemas/Host"}
+        idempotency_key: {$ref: "#/components/schemas/Key"}
+    PurgeResult:
+      type: object
+      required: [number, targets, replayed]
+      properties:
+        number: {type: integer, format: int64, description: The purge's number in the ledger.}
+        targets: {type: integer}
+        replayed: {type: boolean, description: "The key was seen before, so nothing was purged this time."}
+
+    WarmRequest:
+      type: object
+      additionalProperties: false
+      required: [paths]
+      properties:
+        paths: {type: array, minItems: 1, maxItems: 1000, items: {$ref: "#/components/schemas/Path"}}
+        host: {$ref: "#/components/schemas/Host"}
+        force: {type: boolean, description: Render fresh pages too.}
+        idempotency_key: {$ref: "#/components/schemas/Key"}
+    Batch:
+      type: object
+      required: [queued, refused]
+      properties:
+        queued: {type: array, items: {$ref: "#/components/schemas/QueuedPage"}}
+        refused: {type: array, items: {$ref: "#/components/schemas/RefusedPage"}}
+    QueuedPage:
+      type: object
+      required: [path, idempotency_key]
+      properties:
+        path: {type: string}
+        idempotency_key: {type: string, description: "Derived from the trigger's key and the path, or made by regen."}
+    RefusedPage:
+      type: object
+      required: [path, detail]
+      properties:
+        path: {type: string}
+        detail: {type: string}
+    Receipt:
+      type: object
+      required: [queued, refused]
+      properties:
+        purge: {$ref: "#/components/schemas/PurgeResult"}
+        queued: {type: array, items: {$ref: "#/components/schemas/QueuedPage"}}
+        refused: {type: array, items: {$ref: "#/components/schemas/RefusedPage"}}
+        skipped: {type: array, items: {type: string}, description: Why some of the webhook's templates gave no target.}
+    Sitemap:
+      type: object
+      required: [pages]
+      properties:
+        pages: {type: array, items: {$ref: "#/components/schemas/SitemapPage"}}
+    SitemapPage:
+      type: object
+      required: [path]
+      properties:
+        host: {type: string}
+        path: {type: string}
+
+    PageList:
+      type: object
+      required: [pages]
+      properties:
+        pages: {type: array, items: {$ref: "#/components/schemas/PageInfo"}, description: In the order of their URLs.}
+        cursor: {type: string, description: "While there is one there may be more pages, even after an empty list."}
+    PageInfo:
+      type: object
+      required: [url, state]
+      properties:
+        url: {type: string, description: "The path and query, percent-encoded."}
+        host: {type: string}
+        variant: {type: string, description: "The request headers that select it, as a query string."}
+        state: {type: string, enum: [fresh, stale, fallback, missing, pass]}
+        reason: {type: string, description: Why it is not fresh.}
+        status: {type: integer}
+        generation: {type: string}
+        generated_at: {$ref: "#/components/schemas/Time"}
+        age_seconds: {type: number}
+        lifetime_seconds: {type: number}
+        render_seconds: {type: number}
+        tags: {type: array, items: {type: string}}
+        vary: {type: array, items: {type: string}}
+        etag: {type: string}
+        s3_key: {type: string}
+        size: {type: integer, format: int64, description: "In S3, of all its encodings."}
+        last_error: {type: string, description: Of the renders that have failed to replace it.}
+        failures: {type: integer}
+        retry_at: {$ref: "#/components/schemas/Time"}
+    PageDetail:
+      type: object
+      allOf:
+        - $ref: "#/components/schemas/PageInfo"
+      properties:
+        rule: {type: string, description: The pattern of the route rule that it falls under.}
+        lease_expires_at: {type: string, format: date-time, description: Only while a worker holds the lease.}
+        variants: {type: array, items: {$ref: "#/components/schemas/PageInfo"}}
+        requests: {type: array, items: {$ref: "#/components/schemas/RequestInfo"}, description: "The latest, newest first."}
+    RequestInfo:
+      type: object
+      required: [key, status, attempts]
+      properties:
+        key: {type: string}
+        url: {type: string, description: A purge has none.}
+        status: {type: string, enum: [QUEUED, STARTED, COMPLETED, FAILED]}
+        attempts: {type: integer}
+        started_at: {$ref: "#/components/schemas/Time"}
+        finished_at: {$ref: "#/components/schemas/Time"}
+        outcome: {type: string, enum: [fresh, regenerated, uncacheable, purged]}
+        s3_key: {type: string}
+        etag: {type: string}
+        error: {type: string}
+
+    Verdict:
+      type: object
+      required: [url, storable]
+      properties:
+        url: {type: string}
+        rule: {type: string}
+        storable: {type: boolean}
+        reason: {type: string, description: Why not.}
+        status: {type: integer}
+        cache_control: {type: string}
+        lifetime_seconds: {type: number}
+        stale_seconds: {type: number}
+        tags: {type: array, items: {type: string}}
+        vary: {type: array, items: {type: string}}
+    Diagnosis:
+      type: object
+      required: [checks]
+      properties:
+        checks: {type: array, items: {$ref: "#/components/schemas/Check"}}
+        page: {$ref: "#/components/schemas/Verdict"}
+    Check:
+      type: object
+      required: [name, ok, detail]
+      properties:
+        name: {type: string}
+        ok: {type: boolean}
+        detail: {type: string}
+
+    Stats:
+      type: object
+      required: [from, to, totals, hit_rate, series, step_seconds]
+      properties:
+        from: {$ref: "#/components/schemas/Time"}
+        to: {$ref: "#/components/schemas/Time"}
+        totals: {$ref: "#/components/schemas/Counts"}
+        hit_rate: {type: number, minimum: 0, maximum: 1, description: (hits + stale) / (hits + stale + misses)}
+        series: {type: array, items: {$ref: "#/components/schemas/Counts"}, description: "One for each step, oldest first."}
+        step_seconds: {type: integer}
+        queue: {$ref: "#/components/schemas/Queue"}
+    Counts:
+      type: object
+      required: [hits, stale, misses, bypasses, renders, render_failures, store_errors, purges, render_seconds, saved_seconds]
+      properties:
+        time: {type: string, format: date-time, description: "In a series, when the step starts."}
+        hits: {type: integer, format: int64}
+        stale: {type: integer, format: int64}
+        misses: {type: integer, format: int64}
+        bypasses: {type: integer, format: int64}
+        renders: {type: integer, format: int64, description: Renders that the origin answered.}
+        render_failures: {type: integer, format: int64}
+        store_errors: {type: integer, format: int64}
+        purges: {type: integer, format: int64}
+        render_seconds: {type: number}
+        saved_seconds: {type: number, description: "The render time of each page that was served from the store, summed."}
+    Queue:
+      type: object
+      required: [waiting, in_flight, dead_letters]
+      properties:
+        waiting: {type: integer}
+        in_flight: {type: integer}
+        dead_letters: {type: integer}
+        error: {type: string, description: "Why some of the numbers could not be read, and so are 0."}
+
+    RecordQuery:
+      type: object
+      additionalProperties: false
+      description: A key alone, which is a record's id or a caller's own key, or the parts of a call.
+      properties:
+        key: {type: string}
+        scope: {type: string}
+        name: {type: string}
+        version: {type: string}
+        params: {nullable: true}
+    RecordAnswer:
+      type: object
+      required: [found]
+      properties:
+        found: {type: boolean}
+        record: {$ref: "#/components/schemas/Record"}
+        result: {nullable: true}
+        input: {nullable: true, description: Only if the guard keeps inputs for audit.}
+    Record:
+      type: object
+      required: [id, input_hash, run_id, state, started_at, size, hits]
+      properties:
+        id: {type: string}
+        key: {type: string}
+        name: {type: string}
+        input_hash: {type: string}
+        run_id: {type: string}
+        state: {type: string, enum: [running, completed, failed]}
+        started_at: {$ref: "#/components/schemas/Time"}
+        ended_at: {$ref: "#/components/schemas/Time"}
+        deadline: {$ref: "#/components/schemas/Time"}
+        expires_at: {$ref: "#/components/schemas/Time"}
+        keep_replayed: {type: boolean}
+        error: {type: string}
+        size: {type: integer, format: int64}
+        cost: {type: number}
+        hits: {type: integer, format: int64}
+        last_hit: {$ref: "#/components/schemas/Time"}
+        daily_hits: {type: object, additionalProperties: {type: integer}, description: Replays by UTC date.}
+    RecordStats:
+      type: object
+      required: [entries, running, completed, failed, bytes, hits, hits_7d, runs_7d, hit_rate_7d, seconds_saved, cost_saved, top]
+      properties:
+        entries: {type: integer}
+        running: {type: integer}
+        completed: {type: integer}
+        failed: {type: integer}
+        bytes: {type: integer, format: int64}
+        hits: {type: integer, format: int64}
+        hits_7d: {type: integer, format: int64}
+        runs_7d: {type: integer, format: int64}
+        hit_rate_7d: {type: number}
+        seconds_saved: {type: number}
+        cost_saved: {type: number}
+        top: {type: array, items: {$ref: "#/components/schemas/Record"}, description: The ten most replayed.}
+    Eviction:
+      type: object
+      additionalProperties: false
+      properties:
+        unused_days: {type: number, minimum: 0, description: "Delete records this old that were never replayed: 90 by default."}
+        all: {type: boolean}
+    Deleted:
+      type: object
+      required: [deleted]
+      properties:
+        deleted: {type: integer}
