@@ -30,6 +30,18 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Health"}
 
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Give this instance's Prometheus metrics
+      responses:
+        "200":
+          description: The metrics.
+          content: {text/plain: {schema: {type: string}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+
   /v1/regenerate:
     post:
       operationId: regenerate
@@ -375,6 +387,9 @@ components:
     Path:
       type: string
       description: A path, with any query, or a full URL. At most 8 KiB.
+    Explanation:
+      type: string
+      description: The `reason`, which is a token, in sentences for people.
     Time: {type: string, format: date-time}
 
     Problem:
@@ -409,6 +424,7 @@ components:
         s3_key: {type: string}
         etag: {type: string}
         reason: {type: string, description: Why the origin's reply was not stored.}
+        explanation: {$ref: "#/components/schemas/Explanation"}
     Queued:
       type: object
       required: [outcome, idempotency_key]
@@ -518,6 +534,7 @@ components:
         - $ref: "#/components/schemas/PageInfo"
       properties:
         rule: {type: string, description: The pattern of the route rule that it falls under.}
+        explanation: {$ref: "#/components/schemas/Explanation"}
         lease_expires_at: {type: string, format: date-time, description: Only while a worker holds the lease.}
         variants: {type: array, items: {$ref: "#/components/schemas/PageInfo"}}
         requests: {type: array, items: {$ref: "#/components/schemas/RequestInfo"}, description: "The latest, newest first."}
@@ -556,6 +573,7 @@ components:
       properties:
         checks: {type: array, items: {$ref: "#/components/schemas/Check"}}
         page: {$ref: "#/components/schemas/Verdict"}
+        explanation: {$ref: "#/components/schemas/Explanation"}
     Check:
       type: object
       required: [name, ok, detail]

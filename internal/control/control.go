@@ -34,6 +34,8 @@ type Config struct {
 	// Idempotency, if set, is handed each request under /v1/idempotency/ that
 	// has the token, with its path whole.
 	Idempotency http.Handler
+	// Metrics, if set, serves GET /metrics to those who have the token.
+	Metrics http.Handler
 	// Checks, if set, looks at what regen depends on, for GET /v1/doctor.
 	Checks func(context.Context) []Check
 
@@ -66,6 +68,7 @@ func New(cfg Config) http.Handler {
 		"/v1/sitemap":        a.get(a.sitemap),
 		"/v1/doctor":         a.get(a.doctor),
 		"/v1/idempotency/":   cmp.Or(cfg.Idempotency, a.serve(notFound)),
+		"/metrics":           a.only(http.MethodGet, cmp.Or(cfg.Metrics, a.serve(notFound))),
 	} {
 		mux.Handle(pattern, a.authorized(h))
 	}

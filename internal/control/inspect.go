@@ -20,7 +20,8 @@ func (a *api) pages(r *http.Request) (reply, error) {
 		if err != nil {
 			return reply{}, err
 		}
-		return ok(a.Coordinator.Inspect(r.Context(), query.Get("host"), query.Get("path")))
+		page, err := a.Coordinator.Inspect(r.Context(), query.Get("host"), query.Get("path"))
+		return ok(Page{page, Explain(page.Reason)}, err)
 	}
 
 	query, err := readQuery(r, "path", "host", "prefix", "deploy_id", "limit", "cursor")
@@ -71,7 +72,7 @@ func (a *api) doctor(r *http.Request) (reply, error) {
 			return reply{}, err
 		}
 		if probeErr = err; err == nil {
-			d.Page = &verdict
+			d.Page, d.Explanation = &verdict, Explain(verdict.Reason)
 		}
 	}
 	if a.Checks != nil {

@@ -49,8 +49,8 @@ func TestListPages(t *testing.T) {
 
 func TestExplainPage(t *testing.T) {
 	f := newFixture(t)
-	explain := func() isr.PageDetail {
-		return bodyOf[isr.PageDetail](f.call(200, "GET /v1/pages?path="+url.QueryEscape("/blog/a?x=1&y=2"), ""))
+	explain := func() control.Page {
+		return bodyOf[control.Page](f.call(200, "GET /v1/pages?path="+url.QueryEscape("/blog/a?x=1&y=2"), ""))
 	}
 	equal(t, "state", string(explain().State), "missing")
 	f.call(200, "POST /v1/regenerate", `{"path":"/blog/a?x=1&y=2"}`, "Idempotency-Key", "k")
@@ -63,7 +63,7 @@ func TestExplainPage(t *testing.T) {
 	f.call(502, "POST /v1/regenerate", `{"path":"/blog/a?x=1&y=2"}`)
 	page = explain()
 	equal(t, "state", string(page.State), "stale")
-	mentions(t, page.Reason, "purge")
+	mentions(t, page.Explanation, "It was soft-purged")
 	mentions(t, page.LastError, "503")
 	equal(t, "requests", len(page.Requests), 2)
 }
@@ -89,7 +89,7 @@ func TestDoctor(t *testing.T) {
 	equal(t, "items", len(f.Items(t)), 0)
 
 	f.origin.HandleFunc("/mine", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Cache-Control", "no-store") })
-	mentions(t, bodyOf[control.Diagnosis](f.call(200, "GET /v1/doctor?path=/mine", "")).Page.Reason, "no-store")
+	mentions(t, bodyOf[control.Diagnosis](f.call(200, "GET /v1/doctor?path=/mine", "")).Explanation, "The origin says no-store")
 
 	f.origin.HandleFunc("/cut", func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
 	d := bodyOf[control.Diagnosis](f.call(200, "GET /v1/doctor?path=/cut", ""))
@@ -136,6 +136,15 @@ func TestIdempotencyRoutes(t *testing.T) {
 
 	without := fixtureOn(t, f.AWS, func(_ *isr.Config, c *control.Config) { c.Idempotency = nil })
 	without.call(404, "GET /v1/idempotency/stats", "")
+}
+
+func TestMetricsAreMounted(t *testing.T) {
+	f := newFixture(t)
+	f.call(404, "GET /metrics", "")
+	f = fixtureOn(t, f.AWS, func(_ *isr.Config, c *control.Config) {
+		c.Metrics = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, "up 1\n") })
+	})
+	equal(t, "metrics", f.call(200, "GET /metrics", "").Body.String(), "up 1\n")
 }
 
 func TestDashboardIsOpen(t *testing.T) {

@@ -34,7 +34,7 @@ func (a *api) regenerate(r *http.Request) (reply, error) {
 			return accepted(Queued{OutcomeInProgress, key}, err)
 		}
 	}
-	return ok(result, err)
+	return ok(Result{result, Explain(result.Reason)}, err)
 }
 
 func (a *api) purge(r *http.Request) (reply, error) {

@@ -24,9 +24,9 @@ func TestRegenerate(t *testing.T) {
 	f.visit("/a", "HIT /a v2")
 
 	f.origin.HandleFunc("/mine", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Cache-Control", "private") })
-	private := regenerate(`{"path":"/mine"}`)
+	private := bodyOf[control.Result](f.call(200, "POST /v1/regenerate", `{"path":"/mine"}`))
 	equal(t, "a private page's outcome", private.Outcome, isr.Uncacheable)
-	mentions(t, private.Reason, "private")
+	mentions(t, private.Explanation, "The origin says private")
 
 	f.origin.HandleFunc("/broken", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInternalServerError) })
 	mentions(t, bodyOf[control.Problem](f.call(502, "POST /v1/regenerate", `{"path":"/broken"}`)).Detail, "500")

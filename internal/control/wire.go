@@ -14,14 +14,26 @@ const (
 	MaxBodyBytes = 1 << 20
 )
 
-// RegenerateRequest is the body of POST /v1/regenerate. The answer is an
-// [isr.Result] with status 200, or [Queued] with status 202.
+// RegenerateRequest is the body of POST /v1/regenerate. The answer is a
+// [Result] with status 200, or [Queued] with status 202.
 type RegenerateRequest struct {
 	Path  string `json:"path"`
 	Host  string `json:"host,omitempty"`
 	Force bool   `json:"force,omitempty"`
 	Async bool   `json:"async,omitempty"`
 	Key   string `json:"idempotency_key,omitempty"`
+}
+
+// Result is a regeneration that is done.
+type Result struct {
+	isr.Result
+	Explanation string `json:"explanation,omitempty"` // of its Reason
+}
+
+// Page is the answer of GET /v1/pages for one path.
+type Page struct {
+	isr.PageDetail
+	Explanation string `json:"explanation,omitempty"` // of its Reason
 }
 
 // The outcomes of a request that is left to a worker.
@@ -87,7 +99,8 @@ type SitemapPage struct {
 type Diagnosis struct {
 	Checks []Check `json:"checks"`
 	// Page says why the page that was asked about is or is not stored.
-	Page *isr.Verdict `json:"page,omitempty"`
+	Page        *isr.Verdict `json:"page,omitempty"`
+	Explanation string       `json:"explanation,omitempty"` // of Page's Reason
 }
 
 // Check is the result of looking at one thing that regen depends on. The Detail
