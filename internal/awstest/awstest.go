@@ -4,6 +4,7 @@
 // DynamoDB is minidyn, which is strict about expressions and transactions; S3
 // and SQS are kumo. With REGEN_TEST_ENDPOINT set, every call goes there
 // instead, so the same tests run on LocalStack or MiniStack.
+// REGEN_TEST_DYNAMODB_ENDPOINT does that for DynamoDB alone, and comes first.
 package awstest
 
 import (
@@ -63,7 +64,7 @@ func New(t testing.TB, opts ...Option) *AWS {
 		opt(&names)
 	}
 
-	backend := newBackend(t, os.Getenv("REGEN_TEST_ENDPOINT"))
+	backend := newBackend(t)
 	direct := httptest.NewServer(backend)
 	t.Cleanup(direct.Close)
 	a := &AWS{Table: names.Table, Bucket: names.Bucket, direct: clients(config(direct.URL))}

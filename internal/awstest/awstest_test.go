@@ -157,6 +157,7 @@ func TestAnExternalEndpointGetsEveryCallAndIsLeftClean(t *testing.T) {
 	var inner *awstest.AWS
 	t.Run("inner", func(t *testing.T) {
 		t.Setenv("REGEN_TEST_ENDPOINT", outer.Endpoint)
+		t.Setenv("REGEN_TEST_DYNAMODB_ENDPOINT", "")
 		inner = awstest.New(t)
 		_, err := inner.S3.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &inner.Bucket, Key: aws.String("k"), Body: strings.NewReader("v")})
 		must(t, err)
@@ -168,5 +169,15 @@ func TestAnExternalEndpointGetsEveryCallAndIsLeftClean(t *testing.T) {
 	}
 	if _, err := outer.S3.HeadBucket(t.Context(), &s3.HeadBucketInput{Bucket: &inner.Bucket}); err == nil {
 		t.Error("the bucket is still there")
+	}
+}
+
+func TestDynamoDBCanHaveItsOwnEndpoint(t *testing.T) {
+	outer := awstest.New(t)
+	t.Setenv("REGEN_TEST_DYNAMODB_ENDPOINT", outer.Endpoint)
+	awstest.New(t)
+	calls := outer.Calls()
+	if len(calls) == 0 || slices.ContainsFunc(calls, func(c awstest.Call) bool { return c.Service != "dynamodb" }) {
+		t.Errorf("the endpoint saw %d calls, want some, and all for DynamoDB", len(calls))
 	}
 }

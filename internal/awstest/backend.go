@@ -1,9 +1,11 @@
 package awstest
 
 import (
+	"cmp"
 	"encoding/json"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"sync"
 	"testing"
 
@@ -16,31 +18,37 @@ import (
 // sharedKumo serves the whole test binary, because kumo's storage is global.
 var sharedKumo = sync.OnceValue(kumo.NewServer)
 
-// newBackend returns the handler that does the work of a call: the external
-// endpoint if there is one, or else the embedded emulators.
-func newBackend(t testing.TB, external string) http.Handler {
+// newBackend returns the handler that does the work of a call: an external
+// endpoint if the environment names one, or else the embedded emulators.
+func newBackend(t testing.TB) http.Handler {
 	t.Helper()
-	endpoint := external
-	if external == "" {
+	endpoint := os.Getenv("REGEN_TEST_ENDPOINT")
+	var db http.Handler = &dynamo{server: minidyn.NewServer(), ttl: map[string]string{}}
+	if external := cmp.Or(os.Getenv("REGEN_TEST_DYNAMODB_ENDPOINT"), endpoint); external != "" {
+		db = proxy(t, external)
+	}
+	if endpoint == "" {
 		endpoint = sharedKumo().URL
 	}
-	proxy, err := emulator.Proxy(endpoint)
-	if err != nil {
-		t.Fatalf("awstest: REGEN_TEST_ENDPOINT: %v", err)
-	}
-	t.Cleanup((&http.Client{Transport: proxy.Transport}).CloseIdleConnections)
-	if external != "" {
-		return proxy
-	}
+	rest := proxy(t, endpoint)
 
-	db := &dynamo{server: minidyn.NewServer(), ttl: map[string]string{}}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if service, _ := operation(r); service == serviceDynamoDB {
 			db.ServeHTTP(w, r)
 			return
 		}
-		proxy.ServeHTTP(w, r)
+		rest.ServeHTTP(w, r)
 	})
+}
+
+func proxy(t testing.TB, endpoint string) http.Handler {
+	t.Helper()
+	p, err := emulator.Proxy(endpoint)
+	if err != nil {
+		t.Fatalf("awstest: %v", err)
+	}
+	t.Cleanup((&http.Client{Transport: p.Transport}).CloseIdleConnections)
+	return p
 }
 
 // dynamo is minidyn with what it lacks: a lock around its table operations,

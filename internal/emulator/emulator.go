@@ -3,6 +3,8 @@
 //
 // The emulator is kumo. Its storage is in memory and belongs to the process:
 // two emulators in one process share their tables, buckets and queues.
+// It writes no file unless KUMO_DATA_DIR is set when the process starts, and
+// then it keeps its state in that directory.
 package emulator
 
 import (

@@ -7,6 +7,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+
+	"github.com/regen/regen/idempotency/ddbstore"
 )
 
 // Bodies under bodyPrefix are deleted bodyDays after they were written.
@@ -58,14 +60,22 @@ func createBucket(ctx context.Context, client *s3.Client, name string) error {
 		return err
 	}
 
+	rules := []types.LifecycleRule{expire(bodyPrefix, bodyDays)}
+	for _, rule := range ddbstore.Lifecycle() {
+		rules = append(rules, expire(rule.Prefix, int32(rule.Days)))
+	}
 	_, err := client.PutBucketLifecycleConfiguration(ctx, &s3.PutBucketLifecycleConfigurationInput{
-		Bucket: &name,
-		LifecycleConfiguration: &types.BucketLifecycleConfiguration{Rules: []types.LifecycleRule{{
-			ID:         aws.String("expire-bodies"),
-			Status:     types.ExpirationStatusEnabled,
-			Filter:     &types.LifecycleRuleFilter{Prefix: aws.String(bodyPrefix)},
-			Expiration: &types.LifecycleExpiration{Days: aws.Int32(bodyDays)},
-		}}},
+		Bucket:                 &name,
+		LifecycleConfiguration: &types.BucketLifecycleConfiguration{Rules: rules},
 	})
 	return err
+}
+
+func expire(prefix string, days int32) types.LifecycleRule {
+	return types.LifecycleRule{
+		ID:         aws.String("expire " + prefix),
+		Status:     types.ExpirationStatusEnabled,
+		Filter:     &types.LifecycleRuleFilter{Prefix: &prefix},
+		Expiration: &types.LifecycleExpiration{Days: &days},
+	}
 }

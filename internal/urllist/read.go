@@ -134,26 +134,30 @@ func unpack(r io.Reader) ([]byte, error) {
 	for range 2 {
 		buffered := bufio.NewReader(io.LimitReader(r, maxBytes+1))
 		r = buffered
-		if magic, err := buffered.Peek(2); err != nil && !errors.Is(err, io.EOF) {
-			return nil, err
-		} else if string(magic) != "\x1f\x8b" {
+		magic, err := buffered.Peek(2)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return nil, damaged(err)
+		}
+		if string(magic) != "\x1f\x8b" {
 			break
 		}
 		unzipped, err := gzip.NewReader(buffered)
 		if err != nil {
-			return nil, fmt.Errorf("damaged gzip file: %w", err)
+			return nil, damaged(err)
 		}
 		r = unzipped
 	}
 	data, err := io.ReadAll(io.LimitReader(r, maxBytes+1))
 	if err != nil {
-		return nil, fmt.Errorf("the file is cut short or damaged: %w", err)
+		return nil, damaged(err)
 	}
 	if len(data) > maxBytes {
 		return nil, fmt.Errorf("the file is over %d MiB: split it, under a sitemap index", maxBytes>>20)
 	}
 	return data, nil
 }
+
+func damaged(err error) error { return fmt.Errorf("the file is cut short or damaged: %w", err) }
 
 // isMarkup tells XML and HTML from a list, whose first entry may be <in brackets>.
 func isMarkup(text string) bool {

@@ -27,7 +27,7 @@ func parseSitemap(text string, add func(Page) error) (sitemaps []string, err err
 			return sitemaps, nil
 		}
 		if err != nil {
-			return nil, fmt.Errorf("the sitemap is cut short or damaged: %w", err)
+			return nil, damaged(err)
 		}
 		switch element := token.(type) {
 		case xml.EndElement:
@@ -59,7 +59,7 @@ func parseSitemap(text string, add func(Page) error) (sitemaps []string, err err
 func parseLoc(dec *xml.Decoder, element xml.StartElement) (Page, error) {
 	var loc string
 	if err := dec.DecodeElement(&loc, &element); err != nil {
-		return Page{}, fmt.Errorf("the sitemap is cut short or damaged: %w", err)
+		return Page{}, damaged(err)
 	}
 	if loc = trim(loc); loc == "" {
 		return Page{}, errors.New("<loc> is empty")

@@ -1,0 +1,169 @@
+package urllist_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/regen/regen/internal/urllist"
+)
+
+// An origin serves files by path, and notes what it is asked for.
+type origin struct {
+	files map[string]string
+	asked []string
+}
+
+func (o *origin) fetch(_ context.Context, path string) (io.ReadCloser, error) {
+	o.asked = append(o.asked, path)
+	file, ok := o.files[path]
+	if !ok {
+		return nil, errors.New("404 Not Found")
+	}
+	return io.NopCloser(strings.NewReader(file)), nil
+}
+
+func zipped(s string) string {
+	var b bytes.Buffer
+	w, _ := gzip.NewWriterLevel(&b, gzip.BestSpeed)
+	io.WriteString(w, s)
+	w.Close()
+	return b.String()
+}
+
+func sitemap(locs ...string) string {
+	return `<urlset xmlns="http://www.sitemaps.org/schemas/sitemap/0.9"><url><loc>` + strings.Join(locs, "</loc></url>\n<url><loc>") + "</loc></url></urlset>"
+}
+
+func index(locs ...string) string {
+	return "<sitemapindex><sitemap><loc>" + strings.Join(locs, "</loc></sitemap><sitemap><loc>") + "</loc></sitemap></sitemapindex>"
+}
+
+func show(pages []urllist.Page) string {
+	var all []string
+	for _, p := range pages {
+		all = append(all, p.Host+p.Path)
+	}
+	return strings.Join(all, " ")
+}
+
+var readable = map[string]struct{ file, want string }{
+	"comments and blanks": {"\uFEFF# top\r\n\r\n  /a  # why\r\n/b#part\r\n/a\r\n", "/a /b"},
+	"full URLs":           {"HTTPS://Example.com\nhttp://example.com:81/a?b=1", "example.com/ example.com:81/a?b=1"},
+	"no scheme or slash":  {"example.com/a\nwww.example.com\nblog/a\nrobots.txt\n//cdn.example//a", "example.com/a www.example.com/ /blog/a /robots.txt cdn.example/a"},
+	"escapes":             {"/café au lait?q=é\n/caf%c3%a9/a%2Fb\n/100%", "/caf%C3%A9%20au%20lait?q=%C3%A9 /caf%c3%a9/a%2Fb /100%25"},
+	"the query as typed":  {"/a?_rsc\n/a?b=2&a=1,2+3", "/a?_rsc /a?b=2&a=1,2+3"},
+	"quotes":              {"<https://e.example/a>\n\"/b,c\"\n'/d'\u200b", "e.example/a /b,c /d"},
+	"UTF-16":              {"\xff\xfe/\x00\xe9\x00\r\x00\n\x00", "/%C3%A9"},
+	"a heading":           {"URL\n/a", "/a"},
+	"a page named page":   {"page\nabout", "/page /about"},
+	"a CSV export":        {"Top pages,Clicks\n\"https://e.example/a,b\",12\n,\n/c,3", "e.example/a,b /c"},
+	"a second column":     {"Title;URL\nNo. #1;/a\nDraft;", "/a"},
+	"tabs":                {"Address\tStatus\n/a\t200", "/a"},
+	"gzip":                {zipped("/a"), "/a"},
+	"gzip twice":          {zipped(zipped(sitemap("/a"))), "/a"},
+	"sitemap":             {"\n<?xml version='1.0' encoding='UTF-16'?>" + sitemap("\n /a?b=1&amp;c=2 ", "<![CDATA[/b]]>", "/c?d=1&copy=2"), "/a?b=1&c=2 /b /c?d=1&copy=2"},
+	"declared Latin-1":    {`<?xml version="1.0" encoding="ISO-8859-1"?>` + sitemap("/caf\xe9"), "/caf%C3%A9"},
+	"images are no pages": {`<urlset xmlns:i="i"><url><loc>/a</loc><i:image><i:loc>/a.png</i:loc></i:image><i:loc>/b.png</i:loc></url></urlset>`, "/a"},
+}
+
+func TestRead(t *testing.T) {
+	for name, tt := range readable {
+		pages, err := urllist.Read(t.Context(), strings.NewReader(tt.file), new(origin).fetch)
+		if got := show(pages); got != tt.want || err != nil {
+			t.Errorf("%s: got %q, %v; want %q", name, got, err, tt.want)
+		}
+	}
+}
+
+func TestErrorsNameTheCause(t *testing.T) {
+	for _, tt := range []struct{ file, want string }{
+		{"", "no pages"},
+		{"<urlset/>", "no pages"},
+		{"/a\n\nPages to warm", `line 3: "Pages to warm" is not a page`},
+		{"ftp://e.example/a", "line 1"},
+		{"mailto:a@e.example", "line 1"},
+		{"/a\t200", "line 1"},
+		{`["/a"]`, "line 1"},
+		{"/a\n/caf\xe9", "line 2 has a character in an unknown encoding"},
+		{"/" + strings.Repeat("a", 9000), "limit of 8192"},
+		{"Title,URL\n/a", "line 2: the row has no column 2"},
+		{"<!doctype html><html><body>Not found", "starts with <html>"},
+		{sitemap("/a", "file:///b"), "line 2"},
+		{strings.TrimSuffix(sitemap("/a", "/b"), "</urlset>"), "cut short"},
+		{zipped(sitemap("/a"))[:30], "cut short"},
+		{zipped(strings.Repeat("\n", 50<<20+1)), "over 50 MiB"},
+		{index("/gone.xml"), "/gone.xml: 404"},
+	} {
+		pages, err := urllist.Read(t.Context(), strings.NewReader(tt.file), new(origin).fetch)
+		if err == nil || !strings.Contains(err.Error(), tt.want) || pages != nil {
+			t.Errorf("%.40q: got %q, %v; want an error with %q", tt.file, show(pages), err, tt.want)
+		}
+	}
+}
+
+func TestAnIndexIsFollowedOnTheOriginAloneAndOnce(t *testing.T) {
+	o := &origin{files: map[string]string{
+		"/sitemap.xml":     index("https://other.example/posts.xml.gz", "https://e.example//more.xml?page=2", "/sitemap.xml"),
+		"/posts.xml.gz":    zipped(sitemap("https://e.example/a", "https://e.example/b")),
+		"/more.xml?page=2": index("/posts.xml.gz", "/list.txt"),
+		"/list.txt":        "https://e.example/b\nhttps://e.example/c",
+	}}
+	pages, err := urllist.Fetch(t.Context(), "https://www.e.example/sitemap.xml", o.fetch)
+	if got := show(pages); got != "e.example/a e.example/b e.example/c" || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+	if want := []string{"/sitemap.xml", "/posts.xml.gz", "/more.xml?page=2", "/list.txt"}; !slices.Equal(o.asked, want) {
+		t.Errorf("asked for %q, want %q", o.asked, want)
+	}
+}
+
+func TestEndlessIndexesEnd(t *testing.T) {
+	for width, want := range map[int]string{1: "nested more than 3", 6000: "more than 5000 sitemaps"} {
+		next := 0
+		_, err := urllist.Fetch(t.Context(), "/", func(context.Context, string) (io.ReadCloser, error) {
+			if width > 1 && next > 0 {
+				return io.NopCloser(strings.NewReader("/page")), nil
+			}
+			locs := make([]string, width)
+			for i := range locs {
+				next++
+				locs[i] = fmt.Sprint("/", next)
+			}
+			return io.NopCloser(strings.NewReader(index(locs...))), nil
+		})
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("width %d: %v, want %q", width, err, want)
+		}
+	}
+}
+
+// FuzzRead covers lists and sitemaps: whatever the file says, each path that
+// comes out of it stays on the origin when resolved against it.
+func FuzzRead(f *testing.F) {
+	for _, tt := range readable {
+		f.Add(tt.file)
+	}
+	f.Add(index("https://other.example//a", `/\other.example`))
+	base := &url.URL{Scheme: "https", Host: "origin.example"}
+	f.Fuzz(func(t *testing.T, file string) {
+		o := new(origin)
+		pages, _ := urllist.Read(t.Context(), strings.NewReader(file), o.fetch)
+		paths := o.asked
+		for _, p := range pages {
+			paths = append(paths, p.Path)
+		}
+		for _, path := range paths {
+			if u, err := base.Parse(path); err != nil || u.Host != base.Host || path[0] != '/' || strings.ContainsAny(path, " #\\") {
+				t.Errorf("path %q resolves to %v, %v", path, u, err)
+			}
+		}
+	})
+}
