@@ -1,0 +1,124 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
+	"github.com/aws/aws-sdk-go-v2/config"
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/sqs"
+	"github.com/aws/smithy-go"
+	"github.com/aws/smithy-go/logging"
+
+	"github.com/regen/regen/internal/provision"
+)
+
+// idleConns replaces the SDK's 10 a host, with which every burst of misses
+// would pay for new TLS handshakes.
+const idleConns = 128
+
+// LoadAWS finds the region, endpoint and credentials where every AWS tool does.
+func LoadAWS(ctx context.Context) (aws.Config, error) {
+	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
+		t.MaxIdleConns, t.MaxIdleConnsPerHost = 0, idleConns
+	})
+	cfg, err := config.LoadDefaultConfig(ctx, config.WithHTTPClient(client), config.WithLogger(logging.Nop{}))
+	switch {
+	case err != nil:
+		return cfg, fmt.Errorf("read the AWS configuration: %w", err)
+	case cfg.Region == "":
+		return cfg, errors.New(`no AWS region is set: set AWS_REGION or AWS_PROFILE, or use "regen dev", which needs no account`)
+	}
+	return cfg, nil
+}
+
+// Clients returns the clients of the three services.
+func Clients(cfg aws.Config) provision.Clients {
+	return provision.Clients{
+		DynamoDB: dynamodb.NewFromConfig(cfg),
+		SQS:      sqs.NewFromConfig(cfg),
+		S3: s3.NewFromConfig(cfg, func(o *s3.Options) {
+			o.UsePathStyle = o.BaseEndpoint != nil // an emulator has no DNS name for each bucket
+			o.DisableLogOutputChecksumValidationSkipped = true
+		}),
+	}
+}
+
+// CheckBucketName refuses the default name on real AWS, where that bucket is
+// someone else's.
+func CheckBucketName(c provision.Clients, bucket string) error {
+	if bucket == "regen" && c.S3.Options().BaseEndpoint == nil {
+		return errors.New("no bucket is named, and on AWS bucket names are global: pass --bucket NAME, or set REGEN_BUCKET")
+	}
+	return nil
+}
+
+func (a *App) findQueue(ctx context.Context) (string, error) {
+	name := a.settings.Queue
+	if strings.Contains(name, "://") {
+		return name, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 3*checkTimeout)
+	defer cancel()
+	out, err := a.aws.SQS.GetQueueUrl(ctx, &sqs.GetQueueUrlInput{QueueName: &name})
+	if err != nil {
+		err = a.explain("queue", name, err)
+		// In an account where nothing was set up, the table is the thing to name.
+		if tableErr := a.findTable(ctx); isSetupError(tableErr) {
+			err = tableErr
+		}
+		return "", err
+	}
+	return aws.ToString(out.QueueUrl), nil
+}
+
+// A setupError is a fault that waiting will not cure.
+type setupError struct{ error }
+
+func isSetupError(err error) bool {
+	_, ok := errors.AsType[setupError](err)
+	return ok
+}
+
+// explain turns the failure of a call on a table, bucket or queue into one line
+// that says what to do.
+func (a *App) explain(kind, name string, err error) error {
+	call := "the call"
+	if op, ok := errors.AsType[*smithy.OperationError](err); ok {
+		call = strings.ToLower(op.Service()) + ":" + op.Operation()
+	}
+	switch {
+	case err == nil:
+		return nil
+	case hasCode(err, "ResourceNotFoundException", "NoSuchBucket", "QueueDoesNotExist", "AWS.SimpleQueueService.NonExistentQueue"):
+		return setupError{fmt.Errorf(`%s %q not found in %s: run "regen init", or set REGEN_%s`,
+			kind, name, a.aws.DynamoDB.Options().Region, strings.ToUpper(kind))}
+	case hasCode(err, "AccessDenied", "AccessDeniedException"):
+		return setupError{fmt.Errorf("%s %q: these credentials may not use it: allow %s in their IAM policy", kind, name, call)}
+	case hasCode(err, "UnrecognizedClientException", "InvalidClientTokenId", "InvalidAccessKeyId", "ExpiredToken", "ExpiredTokenException"):
+		return setupError{errors.New("AWS refused the credentials as unknown or expired: sign in again, or check AWS_PROFILE")}
+	case strings.Contains(err.Error(), "get identity: "): // the SDK has no type for this
+		return setupError{errors.New(`found no AWS credentials: sign in, set AWS_PROFILE or AWS_ACCESS_KEY_ID, or use "regen dev", which needs none`)}
+	}
+	return fmt.Errorf("%s %q: %s failed: %w; check the network, AWS_REGION and AWS_ENDPOINT_URL", kind, name, call, rootCause(err))
+}
+
+func hasCode(err error, codes ...string) bool {
+	api, ok := errors.AsType[smithy.APIError](err)
+	return ok && slices.Contains(codes, api.ErrorCode())
+}
+
+// rootCause strips the SDK's account of its retries.
+func rootCause(err error) error {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err
+}

@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/isr"
+)
+
+func doctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor [PATH]",
+		Short: "Check the set-up, and say why a page is or is not stored",
+		Long: `Have a running regen check its table, time to live, bucket, queue, permissions and
+origin. With a path, it also renders that page anonymously, stores nothing, and
+says whether the reply would be stored.`,
+		Example: "  regen doctor /blog/hello",
+		Args:    takes(0, 1, "one path or URL"),
+	}
+	var host string
+	addHostFlag(cmd, &host)
+	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
+		var d control.Diagnosis
+		if err := c.get(ctx, "/v1/doctor", query("host", host, "path", strings.Join(args, "")), &d); err != nil {
+			return err
+		}
+		if c.site != "" {
+			d.Checks = append(d.Checks, checkSite(ctx, c))
+		}
+		err := out.show(d, func() {
+			for _, check := range d.Checks {
+				state := "FAIL"
+				if check.OK {
+					state = "ok"
+				}
+				out.row(state, check.Name, check.Detail)
+			}
+			if d.Page != nil {
+				out.linef("")
+				describeVerdict(out, *d.Page)
+			}
+		})
+		failed := 0
+		for _, check := range d.Checks {
+			if !check.OK {
+				failed++
+			}
+		}
+		if failed > 0 {
+			return fmt.Errorf("%d of %d checks failed", failed, len(d.Checks))
+		}
+		return err
+	})
+}
+
+// checkSite visits a stack's site, as only something outside it can.
+func checkSite(ctx context.Context, c *client) control.Check {
+	req, err := http.NewRequestWithContext(ctx, http.MethodHead, c.site, http.NoBody)
+	if err != nil {
+		return control.Check{Name: "site", Detail: err.Error()}
+	}
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return control.Check{Name: "site", Detail: fmt.Sprintf("%s does not answer (%v): check its DNS record", c.site, errors.Unwrap(err))}
+	}
+	defer resp.Body.Close()
+	cache := resp.Header.Get("X-Regen-Cache")
+	if cache == "" {
+		return control.Check{Name: "site", Detail: fmt.Sprintf("%s answers %d, but not from regen: check its DNS record and the serve function's log", c.site, resp.StatusCode)}
+	}
+	return control.Check{Name: "site", OK: true, Detail: fmt.Sprintf("%s answers %d (%s)", c.site, resp.StatusCode, cache)}
+}
+
+func describeVerdict(out *output, v isr.Verdict) {
+	if v.Storable {
+		out.linef("%s is stored: fresh for %s, then served stale for up to %s.", v.URL, span(v.LifetimeSeconds), span(v.StaleSeconds))
+	} else {
+		out.linef("%s is not stored. %s", v.URL, control.Explain(v.Reason))
+	}
+	if v.Status != 0 {
+		out.row("  status", v.Status)
+	}
+	out.field("  cache-control", v.CacheControl)
+	out.field("  rule", v.Rule)
+	out.field("  tags", strings.Join(v.Tags, ", "))
+	out.field("  varies by", strings.Join(v.Vary, ", "))
+}

@@ -1,0 +1,147 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/isr"
+)
+
+// listPart is how many pages one call asks for.
+const listPart = 500
+
+func pagesCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "pages [PATH]",
+		Short: "List the stored pages, or explain one",
+		Example: `  regen pages --prefix /blog
+  regen pages /blog/hello`,
+		Args: takes(0, 1, "one path or URL"),
+	}
+	var host string
+	addHostFlag(cmd, &host)
+	prefix := cmd.Flags().String("prefix", "", "list only URLs that start with `TEXT`")
+	deployID := cmd.Flags().String("deploy-id", "", "list the pages of the deploy with this `ID`")
+	limit := cmd.Flags().Uint("limit", 100, "list at most `N` pages; 0 lists all")
+	cursor := cmd.Flags().String("cursor", "", "go on from the `CURSOR` at which a list stopped")
+
+	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
+		if len(args) == 1 {
+			for _, name := range []string{"prefix", "deploy-id", "limit", "cursor"} {
+				if cmd.Flags().Changed(name) {
+					return usagef("--%s is for a list: leave out the flag or the path", name)
+				}
+			}
+			q := query("host", host)
+			q.Set("path", args[0])
+			var page isr.PageDetail
+			if err := c.get(ctx, "/v1/pages", q, &page); err != nil {
+				return err
+			}
+			return out.show(page, func() { describePage(out, page) })
+		}
+
+		q := query("host", host, "prefix", *prefix, "cursor", *cursor)
+		if cmd.Flags().Changed("deploy-id") {
+			q.Set("deploy_id", *deployID)
+		}
+		list, err := listPages(ctx, c, q, int(*limit))
+		if err != nil {
+			return err
+		}
+		return out.show(list, func() {
+			if len(list.Pages) == 0 {
+				out.linef("No pages are stored here.")
+				return
+			}
+			pageTable(out, list.Pages)
+			if list.Cursor != "" {
+				out.linef("There may be more: add --limit 0 for all of them.")
+			}
+		})
+	})
+}
+
+// listPages follows cursors until it has limit pages, or with 0 all of them.
+func listPages(ctx context.Context, c *client, q url.Values, limit int) (isr.PageList, error) {
+	list := isr.PageList{Pages: []isr.PageInfo{}}
+	for {
+		want := listPart
+		if limit > 0 {
+			want = min(want, limit-len(list.Pages))
+		}
+		q.Set("limit", strconv.Itoa(want))
+		var part isr.PageList
+		if err := c.get(ctx, "/v1/pages", q, &part); err != nil {
+			return list, err
+		}
+		list.Pages, list.Cursor = append(list.Pages, part.Pages...), part.Cursor
+		if part.Cursor == "" || limit > 0 && len(list.Pages) >= limit {
+			return list, nil
+		}
+		q.Set("cursor", part.Cursor)
+	}
+}
+
+func pageTable(out *output, pages []isr.PageInfo) {
+	out.row("STATE", "STATUS", "AGE", "LIFETIME", "SIZE", "URL", "TAGS")
+	for _, p := range pages {
+		name := p.URL
+		if p.Variant != "" {
+			name += " [" + p.Variant + "]"
+		}
+		if p.S3Key == "" && p.LifetimeSeconds == 0 {
+			out.row(p.State, "-", span(p.AgeSeconds), "-", "-", name, "")
+			continue
+		}
+		out.row(p.State, p.Status, span(p.AgeSeconds), span(p.LifetimeSeconds), size(p.Size), name, strings.Join(p.Tags, ", "))
+	}
+}
+
+func describePage(out *output, p isr.PageDetail) {
+	out.field("url", p.Host+p.URL)
+	out.field("state", string(p.State))
+	out.field("why", control.Explain(p.Reason))
+	out.field("rule", cmp.Or(p.Rule, "none, so the origin's headers decide"))
+	if p.Status != 0 {
+		out.row("status", p.Status)
+	}
+	if !p.GeneratedAt.IsZero() {
+		out.row("rendered", fmt.Sprintf("%s, in %s", moment(p.GeneratedAt), span(p.RenderSeconds)))
+	}
+	if p.S3Key != "" {
+		out.row("age", fmt.Sprintf("%s, of a lifetime of %s", span(p.AgeSeconds), span(p.LifetimeSeconds)))
+		out.row("body", fmt.Sprintf("%s at %s", size(p.Size), p.S3Key))
+	}
+	out.field("etag", p.ETag)
+	out.field("generation", p.Generation)
+	out.field("tags", strings.Join(p.Tags, ", "))
+	out.field("varies by", strings.Join(p.Vary, ", "))
+	out.field("leased until", moment(p.LeaseExpires))
+	if p.LastError != "" {
+		out.row("last error", fmt.Sprintf("%s (%s in a row)", p.LastError, count(p.Failures, "failure")))
+	}
+	out.field("next try", moment(p.RetryAt))
+
+	if len(p.Variants) > 0 {
+		out.linef("")
+		pageTable(out, p.Variants)
+	}
+	if len(p.Requests) > 0 {
+		out.linef("")
+		out.row("WHEN", "STATUS", "ATTEMPTS", "RESULT", "KEY")
+		for _, r := range p.Requests {
+			out.row(moment(cmp.Or(r.StartedAt, r.FinishedAt)), r.Status, r.Attempts, cmp.Or(string(r.Outcome), r.Error, "-"), r.Key)
+		}
+	}
+}
+
+func size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }

@@ -1,0 +1,79 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/cloudformation"
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
+	"github.com/aws/smithy-go"
+	"github.com/spf13/cobra"
+
+	"github.com/regen/regen/internal/app"
+)
+
+// A stack is the outputs of a CloudFormation stack made from template.yaml.
+type stack struct {
+	siteURL, apiURL, tokenARN string
+	table, bucket, queueURL   string
+
+	aws aws.Config
+}
+
+func addStackFlag(cmd *cobra.Command) {
+	cmd.Flags().String("stack", "", "`NAME` of a deployed CloudFormation stack (or REGEN_STACK)")
+}
+
+func stackName(cmd *cobra.Command) string {
+	return cmp.Or(cmd.Flag("stack").Value.String(), os.Getenv("REGEN_STACK"))
+}
+
+func findStack(ctx context.Context, name string) (*stack, error) {
+	cfg, err := app.LoadAWS(ctx)
+	if err != nil {
+		return nil, err
+	}
+	found, err := cloudformation.NewFromConfig(cfg).DescribeStacks(ctx, &cloudformation.DescribeStacksInput{StackName: &name})
+	api, refused := errors.AsType[smithy.APIError](err)
+	switch {
+	case refused && strings.Contains(api.ErrorMessage(), "does not exist"), err == nil && len(found.Stacks) == 0:
+		return nil, fmt.Errorf("stack %q not found in %s: check its name, AWS_REGION and AWS_PROFILE", name, cfg.Region)
+	case err != nil:
+		return nil, fmt.Errorf("read stack %q, which needs cloudformation:DescribeStacks: %w", name, err)
+	}
+
+	outputs := map[string]string{}
+	for _, o := range found.Stacks[0].Outputs {
+		outputs[aws.ToString(o.OutputKey)] = aws.ToString(o.OutputValue)
+	}
+	var missing []string
+	output := func(key string) string {
+		if outputs[key] == "" {
+			missing = append(missing, key)
+		}
+		return outputs[key]
+	}
+	s := &stack{
+		siteURL: output("SiteUrl"), apiURL: output("ApiUrl"), tokenARN: output("AdminTokenSecretArn"),
+		table: output("TableName"), bucket: output("BucketName"), queueURL: output("QueueUrl"),
+		aws: cfg,
+	}
+	if len(missing) > 0 {
+		return nil, fmt.Errorf("stack %q (%s) has no output %s: name a regen stack that has finished deploying",
+			name, found.Stacks[0].StackStatus, missing[0])
+	}
+	return s, nil
+}
+
+func (s *stack) token(ctx context.Context) (string, error) {
+	secret, err := secretsmanager.NewFromConfig(s.aws).GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: &s.tokenARN})
+	if err != nil {
+		return "", fmt.Errorf("read the stack's token, which needs secretsmanager:GetSecretValue: %w", err)
+	}
+	return aws.ToString(secret.SecretString), nil
+}
