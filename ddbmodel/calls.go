@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/attributevalue"
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/expression"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 )
@@ -22,22 +20,6 @@ var (
 	// errUnprocessed is a batch that DynamoDB answered only in part.
 	errUnprocessed = errors.New("keys left unprocessed")
 )
-
-// Short names, so that conditions read as conditions.
-var (
-	attr  = expression.Name
-	value = expression.Value
-)
-
-type (
-	condition = expression.ConditionBuilder
-	changes   = expression.UpdateBuilder
-)
-
-// set starts an update with the attribute that every item has.
-func set() changes { return expression.Set(attr("v"), value(version)) }
-
-func absent() condition { return attr("pk").AttributeNotExists() }
 
 // get reads one item consistently. It is nil if there is none.
 func (t *Table) get(ctx context.Context, k key) (item, error) {
@@ -81,46 +63,6 @@ func (t *Table) getAll(ctx context.Context, keys []key) (map[key]item, error) {
 		}
 	}
 	return found, nil
-}
-
-// A write is one conditional change to one item, which can be sent alone or
-// as part of a transaction.
-type write struct {
-	key    key
-	put    any      // the item to put, or
-	update *changes // the changes to make, or with neither, a delete
-	when   *condition
-}
-
-func put(it any, when condition) write              { return write{put: it, when: &when} }
-func update(k key, u changes, when condition) write { return write{key: k, update: &u, when: &when} }
-func remove(k key, when condition) write            { return write{key: k, when: &when} }
-
-func (t *Table) build(w write) (out types.TransactWriteItem, err error) {
-	b := expression.NewBuilder()
-	if w.when != nil {
-		b = b.WithCondition(*w.when)
-	}
-	if w.update != nil {
-		b = b.WithUpdate(*w.update)
-	}
-	e, err := b.Build()
-	if err != nil {
-		return out, err
-	}
-	switch {
-	case w.put != nil:
-		out.Put = &types.Put{TableName: &t.name,
-			ConditionExpression: e.Condition(), ExpressionAttributeNames: e.Names(), ExpressionAttributeValues: e.Values()}
-		out.Put.Item, err = attributevalue.MarshalMap(w.put)
-	case w.update != nil:
-		out.Update = &types.Update{TableName: &t.name, Key: w.key.item(), UpdateExpression: e.Update(),
-			ConditionExpression: e.Condition(), ExpressionAttributeNames: e.Names(), ExpressionAttributeValues: e.Values()}
-	default:
-		out.Delete = &types.Delete{TableName: &t.name, Key: w.key.item(),
-			ConditionExpression: e.Condition(), ExpressionAttributeNames: e.Names(), ExpressionAttributeValues: e.Values()}
-	}
-	return out, err
 }
 
 // send makes one write. For an update, it returns the item as it now is.

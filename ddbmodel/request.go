@@ -96,15 +96,14 @@ func (c Claim) become(s Status, now time.Time) changes {
 }
 
 func (c Claim) complete(r Result, now time.Time) changes {
-	return c.become(Completed, now).
+	return setFailure(c.become(Completed, now), Failure{}).
 		Set(attr("finished_ms"), value(toMillis(now))).
 		Set(attr("outcome"), value(r.Outcome)).
 		Set(attr("reason"), value(r.Reason)).
 		Set(attr("generation"), value(r.Generation)).
 		Set(attr("result_s3_key"), value(r.S3Key)).
 		Set(attr("etag"), value(r.ETag)).
-		Set(attr("purge"), value(r.Purge)).
-		Remove(attr("error")).Remove(attr("failures")).Remove(attr("retry_ms"))
+		Set(attr("purge"), value(r.Purge))
 }
 
 func statusIs(s Status) condition { return attr("status").Equal(value(s)) }

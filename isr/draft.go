@@ -40,7 +40,7 @@ func (r *renderer) draft(ctx context.Context, req *http.Request, old *ddbmodel.M
 	if httpcache.Failed(head.Status) {
 		return nil, fmt.Errorf("status %d", head.Status)
 	}
-	renewed := head.Status == http.StatusNotModified && (req.Header["If-None-Match"] != nil || req.Header["If-Modified-Since"] != nil)
+	renewed := head.Status == http.StatusNotModified && r.canReuse(old) && (req.Header["If-None-Match"] != nil || req.Header["If-Modified-Since"] != nil)
 	if renewed {
 		if !httpcache.Confirms(old.Header, head.Header) {
 			return nil, errUnconfirmed
@@ -52,11 +52,9 @@ func (r *renderer) draft(ctx context.Context, req *http.Request, old *ddbmodel.M
 	if refusal != "" {
 		return r.marker(refusal, old), nil
 	}
-	if r.asSent && req.Header["Cookie"] != nil {
-		// A members' page often has s-maxage and no Vary.
-		if _, shared := r.rule.variant(r.vary(head.Header), req.Header); !shared || !httpcache.Public(head.Header) {
-			return nil, errPersonal
-		}
+	// A members' page often has s-maxage and no Vary, so storable is not enough.
+	if r.asSent && req.Header["Cookie"] != nil && !forEveryone(head.Header) {
+		return nil, errPersonal
 	}
 
 	d := &draft{meta: r.newMeta(ddbmodel.KindPage)}
@@ -83,6 +81,11 @@ func (a address) storable(head httpcache.Reply) (f httpcache.Freshness, refusal 
 		refusal = "redirect-to-self"
 	}
 	return f, refusal
+}
+
+// forEveryone reports whether a reply says that cookies had no part in it.
+func forEveryone(h http.Header) bool {
+	return httpcache.Public(h) && !slices.Contains(httpcache.Vary(h), "Cookie")
 }
 
 // redirectsToItself finds a redirect that would loop once stored, as one to the

@@ -43,7 +43,7 @@ func (v visit) pass(s sighting, how httpcache.Outcome) {
 	var storable bool
 	asked := v.c.now()
 	v.forward(how, func(status int, h http.Header) {
-		if s.down || s.reason == "vary" || v.personal() && !httpcache.Public(h) || contentLength(h) > v.c.cfg.MaxBodyBytes {
+		if s.down || s.reason == "vary" || v.personal() && !forEveryone(h) || contentLength(h) > v.c.cfg.MaxBodyBytes {
 			return
 		}
 		if _, refusal := s.storable(httpcache.Reply{Status: status, Header: h, Requested: asked, Received: v.c.now()}); refusal == "" {
@@ -138,7 +138,13 @@ func (v visit) holdsPage(ctx context.Context, a address) bool {
 		a = a.withVariant(variant)
 	}
 	s, _, err := v.c.look(ctx, a, ddbmodel.Parts{})
-	if err != nil || s.entry == nil {
+	if err != nil {
+		// This instance, at least, must not serve its copy. Whether others have one
+		// is unknown, so the purge is tried, and its failure logged.
+		v.c.memory.update(a.key, func(*entry) *entry { return nil })
+		return true
+	}
+	if s.entry == nil {
 		return false
 	}
 	if len(s.entry.meta.Vary) > 0 {

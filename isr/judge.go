@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
 )
 
 // State says what a visitor would get for a page now.
@@ -43,6 +44,8 @@ func judge(m *ddbmodel.Meta, r *rule, mark ddbmodel.Mark, now time.Time) judgeme
 	case m.Kind != ddbmodel.KindPage:
 		return is(StateMissing, notStored.reason)
 
+	case m.Policy != r.version && !r.wouldStore(m):
+		return is(StateMissing, "rule-changed")
 	case overdue >= max(m.StaleWhileRevalidate, m.StaleIfError):
 		return is(StateMissing, "expired")
 	case overdue >= m.StaleWhileRevalidate:
@@ -57,6 +60,13 @@ func judge(m *ddbmodel.Meta, r *rule, mark ddbmodel.Mark, now time.Time) judgeme
 		return is(StateStale, "old-body")
 	}
 	return is(StateFresh, "")
+}
+
+// wouldStore asks a rule about a page that was stored under another, which may
+// have overridden what the origin said.
+func (r *rule) wouldStore(m *ddbmodel.Meta) bool {
+	_, refusal := httpcache.Judge(httpcache.Reply{Status: m.Status, Header: m.Header, Requested: m.Generated, Received: m.Generated}, r.policy)
+	return refusal == ""
 }
 
 func age(m *ddbmodel.Meta, now time.Time) time.Duration {

@@ -101,12 +101,12 @@ func (c *Coordinator) withBody(a address, e *entry, body entity.Body) *entry {
 	if page.Header == nil {
 		page.Header = http.Header{}
 	}
-	// Caches in front must keep apart what the rule does.
-	keyed := a.rule.Headers
+	// Caches in front must keep apart all that regen does.
+	keyed, said := slices.Concat(a.rule.Headers, m.Vary), httpcache.Vary(m.Header)
 	if len(a.rule.Cookies) > 0 {
-		keyed = slices.Concat(keyed, []string{"Cookie"})
+		keyed = append(keyed, "Cookie")
 	}
-	if len(keyed) > 0 {
+	if keyed = slices.DeleteFunc(distinct(keyed), func(name string) bool { return slices.Contains(said, name) }); len(keyed) > 0 {
 		page.Header["Vary"] = slices.Concat(page.Header["Vary"], []string{strings.Join(keyed, ", ")})
 	}
 	const maxCDNTags = 50 // CloudFront drops the rest

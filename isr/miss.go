@@ -19,7 +19,7 @@ func (v visit) miss(s sighting) {
 	// more than one round. After a few, the origin is the quicker way.
 	const maxRounds = 4
 	for range maxRounds {
-		if v.r.Method == http.MethodHead && !s.rule.declares() && s.entry == nil {
+		if v.r.Method == http.MethodHead && !s.rule.declares() && (s.entry == nil || s.entry.meta.Kind != ddbmodel.KindPage) {
 			// As a GET, a link checker's HEAD would use up a one-time link.
 			v.pass(s, s.missed())
 			return
@@ -76,12 +76,13 @@ func (v visit) round(s *sighting) (answered bool) {
 		return true // nobody is there
 	}
 	if err != nil {
-		if s.state != StateFallback || !v.sendFallback(s) {
+		stale := httpcache.Outcome{Label: httpcache.Stale, Forward: "stale", Detail: "origin-failed"}
+		if s.state != StateFallback || !v.send(s, v.c.now(), stale) {
 			v.failed(r, led, err, how)
 		}
 		return true
 	}
-	if arrived != nil && arrived.meta.Kind == ddbmodel.KindPass && r.asSent && r.reply != nil && v.wants(r.reply, arrived.meta.Reason) {
+	if arrived != nil && arrived.meta.Kind == ddbmodel.KindPass && r.asSent && r.reply != nil && v.wants(r.reply) {
 		abortIf(v.relay(r.reply, because(how, arrived.meta.Reason), r.release))
 		return true
 	}
@@ -99,9 +100,9 @@ func (v visit) round(s *sighting) (answered bool) {
 }
 
 // wants reports whether an unstorable reply will do for the visitor. It was
-// asked for without their Range, which matters if it is a large file.
-func (v visit) wants(rep *reply, refusal string) bool {
-	return refusal != "too-large" || v.r.Header["Range"] == nil || rep.Header.Get("Accept-Ranges") != "bytes"
+// asked for without their Range, which matters if it is a video.
+func (v visit) wants(rep *reply) bool {
+	return rep.Status != http.StatusOK || v.r.Header["Range"] == nil || rep.Header.Get("Accept-Ranges") != "bytes"
 }
 
 // failed serves a visitor for whom no page came.
@@ -112,9 +113,9 @@ func (v visit) failed(r *renderer, led bool, err error, how httpcache.Outcome) {
 	case errors.Is(err, ErrOrigin) && r.reply != nil:
 		abortIf(v.relay(r.reply, because(how, "origin-failed"), r.release))
 	case errors.Is(err, context.DeadlineExceeded) && v.r.Context().Err() != nil, led && errors.Is(err, errRenderTimeout):
-		v.refuse(http.StatusGatewayTimeout, "origin-timeout", "the origin did not answer in time")
+		v.respond(http.StatusGatewayTimeout, because(how, "origin-timeout"), "the origin did not answer in time")
 	case led && errors.Is(err, ErrOrigin):
-		v.refuse(http.StatusBadGateway, "origin-failed", "the origin failed")
+		v.respond(http.StatusBadGateway, because(how, "origin-failed"), "the origin failed")
 	default:
 		// Another visitor's error page is not this one's to see.
 		r.close()

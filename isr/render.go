@@ -78,7 +78,7 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 	r.asSent = false
 
 	// A validator can miss a change within its second, so a purge does without.
-	if r.canReuse(old) && !found.purged && r.learned == "" {
+	if r.canReuse(old) && old.Status == http.StatusOK && !found.purged && r.learned == "" {
 		conditional := req.Clone(req.Context())
 		maps.Copy(conditional.Header, httpcache.Validators(old.Header))
 		if d, err := r.ask(ctx, conditional, header, old, asOf); !errors.Is(err, errUnconfirmed) {

@@ -60,7 +60,7 @@ func (v visit) serve() {
 		s.state, s.reason = StateMissing, "request"
 	}
 	if wishes != nil && wishes.OnlyIfCached && s.state != StateFresh && s.state != StateStale {
-		v.refuse(http.StatusGatewayTimeout, "only-if-cached", "the page is not stored")
+		v.respond(http.StatusGatewayTimeout, httpcache.Outcome{Label: httpcache.Miss, Detail: "only-if-cached"}, "the page is not stored")
 		return
 	}
 	if !v.answer(&s, now) {
@@ -74,6 +74,8 @@ func (v visit) bypass(wishes *httpcache.Wishes) (forward, why string) {
 	switch {
 	case v.r.Method != http.MethodGet && v.r.Method != http.MethodHead:
 		return "method", "method"
+	case v.r.ContentLength != 0:
+		return "bypass", "body"
 	case v.page.rule.Bypass:
 		return "bypass", "rule"
 	case h["Authorization"] != nil:
@@ -107,17 +109,13 @@ func (v visit) answer(s *sighting, now time.Time) bool {
 		}
 		return true
 	case StateFallback:
-		return now.Before(s.entry.meta.Failure.RetryAt) && v.sendFallback(s)
+		return now.Before(s.entry.meta.Failure.RetryAt) && v.send(s, now, httpcache.Outcome{Label: httpcache.Stale, Detail: "origin-failed"})
 	case StatePass:
 		v.pass(*s, httpcache.Outcome{Label: httpcache.Bypass, Forward: "bypass", Detail: s.reason})
 		return true
 	default:
 		return false
 	}
-}
-
-func (v visit) sendFallback(s *sighting) bool {
-	return v.send(s, v.c.now(), httpcache.Outcome{Label: httpcache.Stale, Detail: "origin-failed"})
 }
 
 // reasonBodyLost is why a page whose body S3 does not have is missing.
@@ -155,10 +153,11 @@ func (v visit) send(s *sighting, now time.Time, how httpcache.Outcome) bool {
 
 // refuse answers for regen itself.
 func (v visit) refuse(status int, detail, text string) {
-	how := httpcache.Outcome{Label: httpcache.Bypass, Detail: detail}
-	if status >= http.StatusInternalServerError {
-		how.Label, how.Forward = httpcache.Miss, "miss"
-	}
+	v.respond(status, httpcache.Outcome{Label: httpcache.Bypass, Detail: detail}, text)
+}
+
+// respond sends a line of text that nobody may store.
+func (v visit) respond(status int, how httpcache.Outcome, text string) {
 	v.count(how, 0)
 	how.Write(v.w.Header())
 	v.w.Header().Set("Cache-Control", "no-store")

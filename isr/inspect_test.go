@@ -1,0 +1,109 @@
+package isr_test
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/regen/regen/isr"
+)
+
+func TestInspect(t *testing.T) {
+	w := newWorld(t)
+	w.serves("Cache-Control", isrPage, "Vary", "Accept-Language", "Cache-Tag", "b, a")
+	a := w.start()
+	inspect := func() isr.PageDetail {
+		detail, err := a.Inspect(t.Context(), "", "/a")
+		if err != nil {
+			t.Fatal(err)
+		}
+		return detail
+	}
+	equal(t, "state", inspect().State, isr.StateMissing)
+
+	a.missed("/a", "/ab", "/a?x")
+	a.get("/a", "Accept-Language", "fr")
+	w.advance(5 * time.Second)
+	d := inspect()
+	equal(t, "page", fmt.Sprintf("%v %v %v %v", d.State, d.AgeSeconds, d.LifetimeSeconds, d.Tags), "fresh 5 60 [a b]")
+	equal(t, "variants", fmt.Sprintf("%d %s", len(d.Variants), d.Variants[0].Variant), "1 Accept-Language=fr")
+
+	w.fails()
+	entered, resume := w.pausesOnce()
+	forced := async(func() error {
+		_, err := w.start().regenerate(isr.Request{Path: "/a", Force: true, Key: "k"})
+		return err
+	})
+	<-entered
+	equal(t, "leased", inspect().LeaseExpires.After(w.now()), true)
+	resume()
+	wantError(t, forced(), isr.ErrOrigin, "")
+
+	d = inspect()
+	equal(t, "page", fmt.Sprintf("%v %v: %v", d.State, d.Reason, d.LastError), "stale soft-purged: status 500")
+	equal(t, "latest request", d.Requests[0].Key+" "+d.Requests[0].Status, "k FAILED")
+}
+
+func TestPages(t *testing.T) {
+	w := newWorld(t)
+	old := w.start(func(c *isr.Config) { c.DeployID = "old" })
+	old.get("/old")
+	a := w.start()
+	a.missed("/c", "/blog/2", "/a", "/blog/1", "/blog/3")
+	a.purge(isr.Purge{Paths: []string{"/c"}})
+	w.serves("Cache-Control", "no-store")
+	a.get("/dynamic")
+
+	list := func(q isr.PageQuery) (all []string) {
+		for q.Limit = 2; ; {
+			part, err := a.Pages(t.Context(), q)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for _, p := range part.Pages {
+				all = append(all, p.URL+":"+string(p.State))
+			}
+			if q.Cursor = part.Cursor; q.Cursor == "" {
+				return all
+			}
+		}
+	}
+	equal(t, "all", fmt.Sprint(list(isr.PageQuery{})), "[/a:fresh /blog/1:fresh /blog/2:fresh /blog/3:fresh /c:missing]")
+	equal(t, "by prefix", fmt.Sprint(list(isr.PageQuery{Prefix: "blog"})), "[/blog/1:fresh /blog/2:fresh /blog/3:fresh]")
+	equal(t, "by deploy", fmt.Sprint(list(isr.PageQuery{DeployID: new("old")})), "[/old:fresh]")
+
+	_, err := a.Pages(t.Context(), isr.PageQuery{Cursor: "nonsense"})
+	wantError(t, err, isr.ErrInvalid, "cursor")
+}
+
+func TestProbe(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) { reply(rw, 200, "", "Cache-Control", r.URL.RawQuery) })
+	a := w.start(rules(isr.Rule{Match: "/account", Bypass: true}))
+	for url, want := range map[string]string{"/?max-age=9": "true  9", "/?private": "false private 0", "/account": "false rule 0"} {
+		v, err := a.Probe(t.Context(), "", url, w)
+		equal(t, "error", err, nil)
+		equal(t, url, fmt.Sprintf("%v %v %v", v.Storable, v.Reason, v.LifetimeSeconds), want)
+	}
+	w.wantCalls()
+}
+
+func TestBadConfigNamesItsCause(t *testing.T) {
+	w := newWorld(t)
+	for cause, spoil := range map[string]option{
+		"Bucket":           func(c *isr.Config) { c.Bucket = "" },
+		"SQS client":       func(c *isr.Config) { c.QueueURL = "q" },
+		"Lease":            func(c *isr.Config) { c.Lease = 10 },
+		"PublicURL":        func(c *isr.Config) { c.PublicURL = "example.com" },
+		"https://a":        func(c *isr.Config) { c.Hosts = []string{"https://a"} },
+		`rule 1 ("blog")`:  rules(isr.Rule{Match: "blog"}),
+		"needs Revalidate": rules(isr.Rule{Match: "/", Override: true}),
+		`"authorization"`:  rules(isr.Rule{Match: "/", Headers: []string{"authorization"}}),
+	} {
+		cfg := isr.Config{DynamoDB: w.DynamoDB, S3: w.S3, Bucket: w.Bucket}
+		spoil(&cfg)
+		_, err := isr.New(cfg)
+		wantError(t, err, err, cause)
+	}
+}

@@ -1,0 +1,139 @@
+package isr_test
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"testing"
+	"time"
+
+	"github.com/regen/regen/isr"
+)
+
+// greets has the origin greet whoever's cookie it is sent.
+func (w *world) greets(header ...string) {
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "hello "+cmp.Or(r.Header.Get("Cookie"), "stranger"), header...)
+	})
+}
+
+func TestCredentialsGoStraightToTheOrigin(t *testing.T) {
+	w := newWorld(t)
+	a := w.start()
+	a.get("/a").is("MISS v1")
+	for i, header := range [][]string{
+		{"Authorization", "Basic eDp5"},
+		{"Cookie", "a=b; __prerender_bypass=1"},
+		{"Cookie", `broken"; wordpress_logged_in_0a1b=ann|1`},
+	} {
+		a.get("/a", header...).is(fmt.Sprint("BYPASS v", i+2)).has("Cache-Control", "private")
+		a.get("/a").is("HIT v1")
+	}
+}
+
+func TestMembersPageNeverReachesAStranger(t *testing.T) {
+	for _, first := range []string{"member", "stranger"} {
+		t.Run(first, func(t *testing.T) {
+			w := newWorld(t)
+			w.origin(func(rw http.ResponseWriter, r *http.Request) {
+				if r.Header.Get("Cookie") == "" {
+					reply(rw, http.StatusFound, "sign in", "Location", "/login")
+					return
+				}
+				reply(rw, 200, "secret", "Cache-Control", "s-maxage=600")
+			})
+			a := w.start()
+			if first == "stranger" {
+				a.get("/m")
+			}
+			for range 3 {
+				member := a.get("/m", "Cookie", "session=1").has("Cache-Control", "private")
+				equal(t, "the member's page", member.Body.String(), "secret")
+				equal(t, "hints", a.work(), 0)
+				equal(t, "the stranger's page", a.get("/m").Body.String(), "sign in")
+				w.advance(90 * time.Second)
+			}
+		})
+	}
+}
+
+func TestFirstVisitWithCookies(t *testing.T) {
+	w := newWorld(t)
+	w.greets("Cache-Control", isrPage)
+	a := w.start()
+	a.get("/a", "Cookie", "ann").is("MISS hello ann")
+	a.get("/a", "Cookie", "bob").is("HIT hello stranger")
+	w.wantRenders(2)
+
+	// Once a page has been stored there, cookies are left off from the start.
+	a.purge(isr.Purge{All: true})
+	a.get("/a", "Cookie", "ann").is("MISS hello stranger")
+	w.wantRenders(3)
+}
+
+func TestPublicReplyIsStoredDespiteCookies(t *testing.T) {
+	w := newWorld(t)
+	w.serves("Cache-Control", "public, max-age=60")
+	a := w.start()
+	a.get("/a", "Cookie", "ann").is("MISS v1")
+	a.get("/a").is("HIT v1")
+}
+
+func TestVaryCookiePasses(t *testing.T) {
+	w := newWorld(t)
+	w.greets("Cache-Control", "public, max-age=60", "Vary", "Cookie")
+	a := w.start()
+	a.get("/a", "Cookie", "ann").is("MISS hello ann")
+	a.get("/a", "Cookie", "bob").is("BYPASS hello bob")
+	a.get("/a").is("HIT hello stranger")
+}
+
+func TestOneTimeLinkIsOpenedOnceByItsOwner(t *testing.T) {
+	w := newWorld(t)
+	w.greets("Set-Cookie", "session=1", "Cache-Control", isrPage)
+	a := w.start()
+	a.get("/signin?token=t", "Cookie", "ann").is("MISS hello ann").has("Set-Cookie", "session=1")
+	equal(t, "hints", a.work(), 0)
+	w.wantRenders(1)
+}
+
+func TestStoredRenderSeesNoForwardingHeaders(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "["+r.Host+r.RemoteAddr+r.URL.Host+r.Header.Get("X-Forwarded-Host")+r.Header.Get("Forwarded")+"]", "Cache-Control", isrPage)
+	})
+	forged := []string{"X-Forwarded-Host", "evil.example", "Forwarded", "host=evil.example"}
+	w.start().get("http://evil.example/a", forged...).is("MISS []")
+	w.start(func(c *isr.Config) { c.PublicURL = "https://good.example" }).get("http://evil.example/b", forged...).is("MISS [good.examplegood.example]")
+}
+
+func TestAnonymousRenderHasNoneOfTheVisitorsContext(t *testing.T) {
+	type userKey struct{}
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, fmt.Sprint(r.Context().Value(userKey{})))
+	})
+	rec := httptest.NewRecorder()
+	signedIn := context.WithValue(t.Context(), userKey{}, "ann")
+	w.start(everyMinute).handler.ServeHTTP(rec, httptest.NewRequestWithContext(signedIn, http.MethodGet, "/a", nil))
+	equal(t, "the user that the origin saw", rec.Body.String(), "<nil>")
+}
+
+func TestKeyedHeadersAndCookies(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, r.Header.Get("X-Country")+"/"+r.Header.Get("Cookie")+"/"+r.Header.Get("X-Other"))
+	})
+	keyed := rules(isr.Rule{Match: "/**", Revalidate: time.Minute, Headers: []string{"x-country"}, Cookies: []string{"lang"}})
+	a := w.start(keyed)
+	a.get("/a", "X-Country", "FR", "X-Other", "1", "Cookie", "session=ann; lang=fr").is("MISS FR/lang=fr/").has("Vary", "Cookie, X-Country")
+	w.start(keyed).get("/a", "X-Country", "FR", "Cookie", "lang=fr; session=bob").is("HIT FR/lang=fr/")
+	a.get("/a", "Cookie", "session=ann").is("MISS //")
+
+	w.advance(time.Minute)
+	a.get("/a", "X-Country", "FR", "Cookie", "lang=fr")
+	a.work()
+	a.get("/a", "X-Country", "FR", "Cookie", "lang=fr").is("HIT FR/lang=fr/")
+}
