@@ -2,12 +2,11 @@ package ddbstore
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
-
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/attributevalue"
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/expression"
 
 	"github.com/regen/regen/idempotency"
 )
@@ -36,8 +35,9 @@ func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (idempotenc
 		}
 		if next.State == idempotency.Running && it.PK != "" {
 			// Take over, unless the item has been extended, finished or kept meanwhile.
-			unchanged := equal("run_id", it.RunID).And(equal("deadline_ms", it.Deadline), equal("expires_ms", it.ExpiresAt))
-			if err := s.put(ctx, s.newItem(claim), unchanged); !conditionFailed(err) {
+			const unchanged = sameRun + " AND deadline_ms = :deadline AND expires_ms = :expires"
+			err := s.put(ctx, s.newItem(claim), unchanged, values{":run": it.RunID, ":deadline": it.Deadline, ":expires": it.ExpiresAt})
+			if !conditionFailed(err) {
 				return claim, err
 			}
 		}
@@ -45,39 +45,39 @@ func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (idempotenc
 	}
 }
 
-// claimOrHit serves the two usual cases with one update. Every attribute of the
-// claim is set "if it does not exist", so an absent item becomes the claim while
-// a finished one keeps its own, and only has its counters raised. Any other item
-// fails the condition.
-func (s *Store) claimOrHit(ctx context.Context, claim idempotency.Record) (item, error) {
-	attrs, err := attributevalue.MarshalMap(s.newItem(claim))
-	if err != nil {
-		return item{}, err
-	}
-	now := claim.StartedAt
-	change := expression.Set(expression.Name("last_hit_ms"), expression.Value(millis(now))).
-		Add(expression.Name("hits"), expression.Value(1)).
-		Add(expression.Name(dayPrefix+now.UTC().Format(time.DateOnly)), expression.Value(1))
-	for _, name := range slices.Sorted(maps.Keys(attrs)) {
-		source := name
-		switch name {
-		case "pk", "sk":
-			continue
-		case "expires_ms", "ttl":
-			source = "hit_" + name
-		}
-		change = change.Set(expression.Name(name), expression.Name(source).IfNotExists(expression.Value(attrs[name])))
-	}
+// claimOrHitUpdate serves the two usual cases at once. Each attribute of the claim
+// is set if it does not exist, so an absent item becomes the claim, while a
+// finished one keeps its own and only has its counters raised. The emulator of
+// "regen dev" copies from one attribute to another only in a sum, hence the zeros.
+const claimOrHitUpdate = "SET v = if_not_exists(v, :version), " +
+	"list_pk = if_not_exists(list_pk, :shard), " +
+	"list_sk = if_not_exists(list_sk, :id), " +
+	"caller_key = if_not_exists(caller_key, :key), " +
+	"step = if_not_exists(step, :name), " +
+	"input_hash = if_not_exists(input_hash, :hash), " +
+	"run_id = if_not_exists(run_id, :claimant), " +
+	"run_state = if_not_exists(run_state, :running), " +
+	"started_ms = if_not_exists(started_ms, :now), " +
+	"deadline_ms = if_not_exists(deadline_ms, :deadline), " +
+	"expires_ms = if_not_exists(hit_expires_ms, :expires) + :zero, " +
+	"#ttl = if_not_exists(hit_ttl, :ttl) + :zero, " +
+	"last_hit_ms = :now " +
+	"ADD hits :one, %s :one"
 
-	cond := equal("v", formatVersion).And(
-		equal("input_hash", claim.InputHash),
-		expression.Name("run_state").NotEqual(expression.Value(idempotency.Running)),
-		expression.Name("expires_ms").GreaterThan(expression.Value(millis(now))),
-	)
+// claimOrHit claims an absent item or counts a hit on a finished one. Any other
+// item fails the condition.
+func (s *Store) claimOrHit(ctx context.Context, claim idempotency.Record) (item, error) {
+	cond := "v = :version AND input_hash = :hash AND run_state <> :running AND expires_ms > :now"
 	if claim.RunID != "" {
-		cond = expression.Name("pk").AttributeNotExists().Or(cond)
+		cond = "attribute_not_exists(pk) OR (" + cond + ")"
 	}
-	return s.update(ctx, claim.ID, change, cond)
+	it, today := s.newItem(claim), claim.StartedAt.UTC().Format(time.DateOnly)
+	return s.update(ctx, claim.ID, fmt.Sprintf(claimOrHitUpdate, dayAttribute(today)), cond, values{
+		":version": it.Version, ":shard": it.ListPK, ":id": it.ListSK, ":key": it.Key, ":name": it.Name,
+		":hash": it.InputHash, ":claimant": it.RunID, ":running": idempotency.Running,
+		":now": it.StartedAt, ":deadline": it.Deadline, ":expires": it.ExpiresAt, ":ttl": it.TTL,
+		":zero": 0, ":one": 1,
+	})
 }
 
 // replay returns the record of an item that was just claimed or hit, after the
@@ -103,10 +103,10 @@ func (s *Store) forgetOldDays(ctx context.Context, it item) {
 	if len(it.dailyHits) <= most {
 		return
 	}
-	var change expression.UpdateBuilder
-	days := slices.Sorted(maps.Keys(it.dailyHits))
-	for _, day := range days[:most-needed] {
-		change = change.Remove(expression.Name(dayPrefix + day))
+	var old []string
+	for _, date := range slices.Sorted(maps.Keys(it.dailyHits))[:most-needed] {
+		old = append(old, dayAttribute(date))
 	}
-	_, _ = s.update(ctx, it.ListSK, change, equal("run_id", it.RunID)) // else the next hit tries again
+	// If this fails, the next hit tries again.
+	_, _ = s.update(ctx, it.ListSK, "REMOVE "+strings.Join(old, ", "), sameRun, values{":run": it.RunID})
 }

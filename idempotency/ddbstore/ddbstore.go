@@ -13,11 +13,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/attributevalue"
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/expression"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -67,7 +67,7 @@ func New(cfg Config) (*Store, error) {
 
 // Extend implements [idempotency.Store].
 func (s *Store) Extend(ctx context.Context, id, runID string, deadline time.Time) error {
-	_, err := s.update(ctx, id, expression.Set(expression.Name("deadline_ms"), expression.Value(millis(deadline))), running(runID))
+	_, err := s.update(ctx, id, "SET deadline_ms = :deadline", running, values{":run": runID, ":running": idempotency.Running, ":deadline": millis(deadline)})
 	if conditionFailed(err) {
 		return idempotency.ErrClaimLost
 	}
@@ -88,7 +88,7 @@ func (s *Store) Finish(ctx context.Context, rec idempotency.Record) error {
 	}
 	it.HitTTL = ttl(it.HitExpiresAt)
 
-	err := s.put(ctx, it, running(rec.RunID))
+	err := s.put(ctx, it, running, values{":run": rec.RunID, ":running": idempotency.Running})
 	if !conditionFailed(err) {
 		return err
 	}
@@ -119,16 +119,11 @@ func (s *Store) Get(ctx context.Context, id string) (idempotency.Record, error) 
 
 // Delete implements [idempotency.Store].
 func (s *Store) Delete(ctx context.Context, id, runID string) error {
-	expr, err := expression.NewBuilder().WithCondition(equal("run_id", runID)).Build()
-	if err != nil {
-		return err
-	}
 	out, err := s.cfg.DynamoDB.DeleteItem(ctx, &dynamodb.DeleteItemInput{
 		TableName:                 &s.cfg.Table,
 		Key:                       s.primaryKey(id),
-		ConditionExpression:       expr.Condition(),
-		ExpressionAttributeNames:  expr.Names(),
-		ExpressionAttributeValues: expr.Values(),
+		ConditionExpression:       aws.String(sameRun),
+		ExpressionAttributeValues: attributes{":run": &types.AttributeValueMemberS{Value: runID}},
 		ReturnValues:              types.ReturnValueAllOld,
 	})
 	if conditionFailed(err) {
@@ -162,54 +157,61 @@ func (s *Store) current(ctx context.Context, id string, err error) (item, error)
 	return s.get(ctx, id)
 }
 
-func (s *Store) put(ctx context.Context, it item, cond expression.ConditionBuilder) error {
+// Conditions on an item.
+const (
+	sameRun = "run_id = :run"
+	running = sameRun + " AND run_state = :running"
+)
+
+// values gives the placeholders of an expression their values.
+type values map[string]any
+
+func (s *Store) put(ctx context.Context, it item, cond string, vals values) error {
 	attrs, err := attributevalue.MarshalMap(it)
 	if err != nil {
 		return err
 	}
-	expr, err := expression.NewBuilder().WithCondition(cond).Build()
+	encoded, err := attributevalue.MarshalMap(vals)
 	if err != nil {
 		return err
 	}
 	_, err = s.cfg.DynamoDB.PutItem(ctx, &dynamodb.PutItemInput{
 		TableName:                           &s.cfg.Table,
 		Item:                                attrs,
-		ConditionExpression:                 expr.Condition(),
-		ExpressionAttributeNames:            expr.Names(),
-		ExpressionAttributeValues:           expr.Values(),
+		ConditionExpression:                 &cond,
+		ExpressionAttributeValues:           encoded,
 		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
 	})
 	return s.tableError(err)
 }
 
-// update changes an item and returns it as it is afterwards.
-func (s *Store) update(ctx context.Context, id string, change expression.UpdateBuilder, cond expression.ConditionBuilder) (item, error) {
-	expr, err := expression.NewBuilder().WithUpdate(change).WithCondition(cond).Build()
+// update changes an item and returns it as it is afterwards. The change calls
+// the attribute ttl, a reserved word, #ttl.
+//
+// Expressions are plain text because the emulator of "regen dev" misreads those
+// of the SDK's builder.
+func (s *Store) update(ctx context.Context, id, change, cond string, vals values) (item, error) {
+	encoded, err := attributevalue.MarshalMap(vals)
 	if err != nil {
 		return item{}, err
 	}
-	out, err := s.cfg.DynamoDB.UpdateItem(ctx, &dynamodb.UpdateItemInput{
+	in := &dynamodb.UpdateItemInput{
 		TableName:                           &s.cfg.Table,
 		Key:                                 s.primaryKey(id),
-		UpdateExpression:                    expr.Update(),
-		ConditionExpression:                 expr.Condition(),
-		ExpressionAttributeNames:            expr.Names(),
-		ExpressionAttributeValues:           expr.Values(),
+		UpdateExpression:                    &change,
+		ConditionExpression:                 &cond,
+		ExpressionAttributeValues:           encoded,
 		ReturnValues:                        types.ReturnValueAllNew,
 		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
-	})
+	}
+	if strings.Contains(change, "#ttl") {
+		in.ExpressionAttributeNames = map[string]string{"#ttl": "ttl"}
+	}
+	out, err := s.cfg.DynamoDB.UpdateItem(ctx, in)
 	if err != nil {
 		return item{}, s.tableError(err)
 	}
 	return decode(out.Attributes)
-}
-
-func equal(name string, value any) expression.ConditionBuilder {
-	return expression.Name(name).Equal(expression.Value(value))
-}
-
-func running(runID string) expression.ConditionBuilder {
-	return equal("run_id", runID).And(equal("run_state", idempotency.Running))
 }
 
 func conditionFailed(err error) bool {

@@ -17,7 +17,7 @@ const (
 	keyPrefix     = "IDEM#"
 	listIndex     = "listing"
 	listShards    = 8       // index partitions, each good for 1,000 new keys a second
-	dayPrefix     = "hits#" // and a date: the attribute that counts that day's hits
+	dayPrefix     = "hits_" // see dayAttribute
 
 	// never stands for the expiry of a kept record: the start of the year 9999.
 	never int64 = 253370764800_000
@@ -26,8 +26,8 @@ const (
 type attributes = map[string]types.AttributeValue
 
 // An item is a record as the table holds it. Times are epoch milliseconds, but
-// for the TTLs, which are seconds. A hit sets whichever of a claim's attributes
-// are missing, so a field may be omitempty only if claims leave it empty.
+// for the TTLs, which are seconds. A hit would fill in any attribute of
+// claimOrHitUpdate that is missing, so those are written even when empty.
 type item struct {
 	PK      string `dynamodbav:"pk"`
 	SK      string `dynamodbav:"sk"`
@@ -134,11 +134,14 @@ func decode(attrs attributes) (item, error) {
 			if it.dailyHits == nil {
 				it.dailyHits = map[string]int64{}
 			}
-			it.dailyHits[day] = hits
+			it.dailyHits[strings.ReplaceAll(day, "_", "-")] = hits
 		}
 	}
 	return it, nil
 }
+
+// dayAttribute names the attribute that counts the hits of a date.
+func dayAttribute(date string) string { return dayPrefix + strings.ReplaceAll(date, "-", "_") }
 
 func millis(t time.Time) int64 {
 	if t.IsZero() {

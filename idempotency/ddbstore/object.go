@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/expression"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/smithy-go"
 
@@ -97,12 +96,8 @@ func (s *Store) keep(ctx context.Context, it item, rec idempotency.Record) error
 	if err := s.upload(ctx, key, rec); err != nil {
 		return err
 	}
-	change := expression.Set(expression.Name("result_s3_key"), expression.Value(key))
-	for _, prefix := range []string{"", "hit_"} {
-		change = change.Set(expression.Name(prefix+"expires_ms"), expression.Value(never)).
-			Set(expression.Name(prefix+"ttl"), expression.Value(ttl(never)))
-	}
-	_, err := s.update(ctx, rec.ID, change, equal("run_id", it.RunID))
+	const change = "SET result_s3_key = :object, expires_ms = :never, hit_expires_ms = :never, #ttl = :ttl, hit_ttl = :ttl"
+	_, err := s.update(ctx, rec.ID, change, sameRun, values{":run": it.RunID, ":object": key, ":never": never, ":ttl": ttl(never)})
 	if conditionFailed(err) { // the record was deleted meanwhile
 		return s.discard(ctx, key)
 	}
