@@ -20,7 +20,7 @@ import (
 var web embed.FS
 
 // scripts share one scope, and run in this order.
-var scripts = []string{"dom.js", "api.js", "chart.js", "overview.js", "pages.js", "actions.js", "main.js"}
+var scripts = []string{"dom.js", "api.js", "chart.js", "overview.js", "actions.js", "pages.js", "main.js"}
 
 // Handler serves the dashboard, whatever the request's path.
 func Handler() http.Handler {

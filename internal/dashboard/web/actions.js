@@ -37,13 +37,13 @@ const actionHost = find("#action-host", HTMLInputElement);
 
 /** @type {(request: {path: string, host: string, force: boolean}) => Promise<string>} */
 async function regenerate(request) {
-  /** @type {{outcome: string, reason?: string}} */
-  const { outcome, reason } = await post("regenerate", request);
+  /** @type {{outcome: string, explanation?: string}} */
+  const { outcome, explanation } = await post("regenerate", request);
   return {
     regenerated: "Regenerated.",
     fresh: "It is fresh already, so nothing was rendered.",
     in_progress: "Another worker is rendering it. The request is queued.",
-    uncacheable: `It was not stored: ${reason}`,
+    uncacheable: `It was not stored. ${explanation}`,
   }[outcome] ?? outcome;
 }
 
@@ -57,6 +57,9 @@ function confirmPurgeAll(host, soft) {
   return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true }));
 }
 
+/** Matches "/", "/**" and a bare site address, each of which is a prefix of every page. */
+const rootPrefix = /^(https?:\/\/[^/]+)?[/*]*([?#].*)?$/i;
+
 function matchTargetsToKind() {
   const kind = valueOf(find("#purge", HTMLFormElement), "kind");
   Object.assign(byID("targets"), {
@@ -69,13 +72,11 @@ matchTargetsToKind();
 
 onSubmit("purge", async (form) => {
   const kind = valueOf(form, "kind"), soft = valueOf(form, "soft") !== "", host = actionHost.value.trim();
-  if (kind === "all") {
-    if (!(await confirmPurgeAll(host, soft))) return "Nothing was purged.";
-    await post("purge", { all: true, soft, host });
-    return "Purged everything.";
-  }
-  const { targets } = await post("purge", { [kind]: lines(valueOf(form, "targets")), soft, host });
-  return `Purged ${plural(targets, "target")}.`;
+  const names = lines(valueOf(form, "targets"));
+  const everything = kind === "all" || (kind === "prefixes" && names.some((prefix) => rootPrefix.test(prefix)));
+  if (everything && !(await confirmPurgeAll(host, soft))) return "Nothing was purged.";
+  const { targets } = await post("purge", { [kind]: kind === "all" || names, soft, host });
+  return everything ? "Purged everything." : `Purged ${plural(targets, "target")}.`;
 });
 
 onSubmit("regenerate", (form, _, progress) => {

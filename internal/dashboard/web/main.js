@@ -81,7 +81,7 @@ byID("window").addEventListener("change", refresh);
 addEventListener("signedout", (event) => navigate(/** @type {CustomEvent<string>} */ (event).detail));
 addEventListener("hashchange", () => navigate());
 document.addEventListener("visibilitychange", () => {
-  if (!document.hidden) refresh();
+  if (!document.hidden && route().name === "overview") refresh();
 });
 
 session.restore();
