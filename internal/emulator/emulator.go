@@ -8,8 +8,10 @@
 package emulator
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -102,9 +104,26 @@ func Proxy(endpoint string) (*httputil.ReverseProxy, error) {
 		return nil, fmt.Errorf("endpoint %q is not a URL such as http://127.0.0.1:4566", endpoint)
 	}
 	return &httputil.ReverseProxy{
-		Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(target) },
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.SetURL(target)
+			r.Out.Body = buffered(r.Out.Body)
+		},
 		Transport: &http.Transport{MaxIdleConnsPerHost: idleConns, IdleConnTimeout: time.Minute, DisableCompression: true},
 		// A caller that abandons a long poll is no news.
 		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, slog.LevelError),
 	}, nil
+}
+
+// buffered reads a request's body ahead. The server closes that body when the
+// reply starts, and an emulator can reply before the transport's last read of
+// it, which would then fail and cut the reply short.
+func buffered(body io.ReadCloser) io.ReadCloser {
+	if body == nil {
+		return nil
+	}
+	data, err := io.ReadAll(body)
+	if err != nil {
+		return body // it fails again in the transport, which gives up the call
+	}
+	return io.NopCloser(bytes.NewReader(data))
 }

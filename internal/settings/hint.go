@@ -16,6 +16,7 @@ var syntaxHints = []struct {
 	hint string
 }{
 	{regexp.MustCompile(`^ *\t`), "indent with spaces, not tabs"},
+	{regexp.MustCompile("^```"), "remove the ``` lines around the settings"},
 	{regexp.MustCompile(`[:,\[-] *\*`), `put a value that starts with * in quotes`},
 	{regexp.MustCompile(`[\[{][^"']*[^\s\[,]\{|[:\[,-] *\{[\w.]+\}[^\s\],]`), `put a value that holds { } in quotes`},
 	{regexp.MustCompile(`^[\s-]*\w+(:\S| *=)`), `write "key: value", with a space after the colon`},

@@ -126,6 +126,7 @@ var mistakes = []struct{ text, want string }{
 	{"lease: 1\norigin=x\ntable: t", `:2: not valid YAML`},
 	{"lease: 1\n---\nlease: 2", ":3: a second YAML document"},
 	{"tenant: caf\xe9", "line 1 has a character in an unknown encoding"},
+	{"```yaml\nlease: 1\n```", "remove the ``` lines"},
 	{"- a", "wants keys with values"},
 	{"routes:\n  match: /a", `:2: routes: wants a list`},
 	{"routes: [{revalidate: 5}]", `the key "match" is missing`},

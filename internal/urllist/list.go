@@ -29,6 +29,10 @@ type Page struct {
 }
 
 var (
+	// ignored matches a comment, a Markdown fence, and a line or a row with nothing in it.
+	ignored = regexp.MustCompile("^(#|```|[,;\\s\"]*$)")
+	// total matches the label of a spreadsheet's last row.
+	total = regexp.MustCompile(`(?i)^((grand )?totals?|sum):?$`)
 	// A comment follows white space; any other # starts a fragment.
 	comment = regexp.MustCompile(`(^|\s)#.*`)
 	// bareHost matches "example.com/a" and "www.example.com", but not "robots.txt".
@@ -40,25 +44,33 @@ var (
 // parseList reads one URL or path a line, or a table with a column of them.
 func parseList(text string, add func(Page) error) error {
 	lines := strings.Split(text, "\n")
-	column := func(line string) (string, error) { return line, nil }
-	first := true
-	for i, line := range lines {
-		if trimmed := trim(line); strings.HasPrefix(trimmed, "#") || strings.Trim(trimmed, ",;\t\" ") == "" {
+	start, column := findTable(lines)
+	for i := start; i < len(lines); i++ {
+		if ignored.MatchString(trim(lines[i])) {
 			continue
 		}
-		if first {
-			first = false
-			// A lone "page" or "links" may be a page; above full entries it is a heading.
-			if pick, ok := parseHeader(line); ok && len(lines) > i+1 && strings.Contains(strings.Join(lines[i+1:], ""), "/") {
-				column = pick
-				continue
-			}
-		}
-		if err := addLine(line, column, add); err != nil {
+		if err := addLine(lines[i], column, add); err != nil {
 			return fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
 	return nil
+}
+
+// findTable returns the index of the first entry, and a function that picks the
+// page from a line. A table's header comes before any URL, perhaps below a title.
+func findTable(lines []string) (start int, column func(string) (string, error)) {
+	first := slices.IndexFunc(lines, func(line string) bool {
+		return strings.Contains(line, "/") && !ignored.MatchString(trim(line))
+	})
+	for i, line := range lines[:max(first, 0)] {
+		if column, ok := parseHeader(line); ok && !ignored.MatchString(trim(line)) {
+			return i + 1, column
+		}
+		if i == 0 && heading.MatchString(strings.Trim(trim(line), `"`)) {
+			start = 1 // the heading of a single column; anywhere else, "links" is a page
+		}
+	}
+	return start, func(line string) (string, error) { return line, nil }
 }
 
 func addLine(line string, column func(string) (string, error), add func(Page) error) error {
@@ -85,19 +97,19 @@ func addLine(line string, column func(string) (string, error), add func(Page) er
 // parseHeader recognises the first row of a table, and returns a function that
 // picks the page from each later row.
 func parseHeader(line string) (func(string) (string, error), bool) {
-	if heading.MatchString(strings.Trim(trim(line), `"`)) {
-		return func(line string) (string, error) { return line, nil }, true
-	}
 	for _, separator := range "\t,;|" {
 		cells, _ := splitRow(line, separator) // a row that is not CSV has no cells
 		at := slices.IndexFunc(cells, func(cell string) bool { return heading.MatchString(trim(cell)) })
-		if at < 0 || strings.Contains(cells[0], "/") {
+		if at < 0 || len(cells) < 2 {
 			continue
 		}
 		return func(line string) (string, error) {
 			cells, err := splitRow(line, separator)
 			if err != nil || at >= len(cells) {
 				return "", fmt.Errorf("the row has no column %d, where the first row puts the URLs", at+1)
+			}
+			if total.MatchString(trim(cells[at])) {
+				return "", nil
 			}
 			return cells[at], nil
 		}, true

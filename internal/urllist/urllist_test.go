@@ -66,6 +66,8 @@ var readable = map[string]struct{ file, want string }{
 	"a page named page":   {"page\nabout", "/page /about"},
 	"a CSV export":        {"Top pages,Clicks\n\"https://e.example/a,b\",12\n,\n/c,3", "e.example/a,b /c"},
 	"a second column":     {"Title;URL\nNo. #1;/a\nDraft;", "/a"},
+	"a title and a total": {"sep=,\nReport,\n\nPage,Views\n/a,1\nTotal,1", "/a"},
+	"a Markdown fence":    {"```text\n/a\n```", "/a"},
 	"tabs":                {"Address\tStatus\n/a\t200", "/a"},
 	"gzip":                {zipped("/a"), "/a"},
 	"gzip twice":          {zipped(zipped(sitemap("/a"))), "/a"},
