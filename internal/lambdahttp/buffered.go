@@ -20,29 +20,29 @@ const (
 	maxBody = 32 << 20
 )
 
-// buffered returns the response as the JSON that ev's front end expects.
-func (x *exchange) buffered(ev *event) result {
-	payload, err := x.collect(ev)
+// buffered returns the response as the JSON that the event's front end expects.
+func (x *exchange) buffered() result {
+	payload, err := x.collect()
 	if err != nil {
-		x.log.ErrorContext(x.ctx, "response not delivered", "page", ev.RawPath+ev.Path, "error", err)
-		payload = refusal(http.StatusBadGateway, err.Error()).encode(ev)
+		x.log.ErrorContext(x.ctx, "response not delivered", "page", x.ev.path(), "error", err)
+		payload = refusal(http.StatusBadGateway, err.Error()).encode(x.ev)
 	}
 	return result{bytes.NewReader(payload), "application/json", x}
 }
 
 // collect reads the whole response, and compresses it if only that makes it fit.
-func (x *exchange) collect(ev *event) (payload []byte, err error) {
+func (x *exchange) collect() (payload []byte, err error) {
 	res := <-x.head
 	if res.body, err = io.ReadAll(io.LimitReader(x.body, maxBody+1)); err != nil {
 		return nil, err
 	}
 	if len(res.body) <= maxPayload {
-		if payload = res.encode(ev); len(payload) <= maxPayload {
+		if payload = res.encode(x.ev); len(payload) <= maxPayload {
 			return payload, nil
 		}
 	}
-	if len(res.body) <= maxBody && res.compressible() && acceptsGzip(ev.header()) {
-		if payload = res.gzipped().encode(ev); len(payload) <= maxPayload {
+	if len(res.body) <= maxBody && res.compressible() && acceptsGzip(x.ev.header()) {
+		if payload = res.gzipped().encode(x.ev); len(payload) <= maxPayload {
 			return payload, nil
 		}
 	}

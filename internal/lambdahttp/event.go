@@ -65,6 +65,10 @@ func (ev *event) v2() bool { return ev.Version == "2.0" }
 
 func (ev *event) method() string { return cmp.Or(ev.RequestContext.HTTP.Method, ev.HTTPMethod) }
 
+func (ev *event) isHead() bool { return ev.method() == http.MethodHead }
+
+func (ev *event) path() string { return cmp.Or(ev.RawPath, ev.Path, "/") }
+
 func (ev *event) fromFunctionURL() bool {
 	return ev.v2() && strings.Contains(ev.RequestContext.DomainName, ".lambda-url.")
 }
@@ -100,7 +104,7 @@ func (ev *event) request(ctx context.Context) (*http.Request, error) {
 // url undoes what each front end does to the path and query, as far as the
 // event allows: an HTTP API has decoded the path, so its "%2F" is lost.
 func (ev *event) url() (*url.URL, error) {
-	path := cmp.Or(ev.RawPath, ev.Path, "/")
+	path := ev.path()
 	if ev.fromHTTPAPI() {
 		path = (&url.URL{Path: withoutStage(path, ev.RequestContext.Stage)}).EscapedPath()
 	}

@@ -14,18 +14,18 @@ var errCut = errors.New("the response was cut short")
 
 // An exchange is one run of the handler, on a goroutine of its own.
 type exchange struct {
-	ctx    context.Context
-	log    *slog.Logger
-	isHead bool
-	head   chan response  // the status and headers, once
-	body   *io.PipeReader // ends in io.EOF only if the body is whole
-	done   chan struct{}  // closed when the handler has returned
+	ctx  context.Context
+	log  *slog.Logger
+	ev   *event
+	head chan response  // the status and headers, once
+	body *io.PipeReader // ends in io.EOF only if the body is whole
+	done chan struct{}  // closed when the handler has returned
 }
 
-func startExchange(ctx context.Context, log *slog.Logger, isHead bool, serve func(http.ResponseWriter)) *exchange {
+func startExchange(ctx context.Context, log *slog.Logger, ev *event, serve func(http.ResponseWriter)) *exchange {
 	pr, pw := io.Pipe()
-	x := &exchange{ctx: ctx, log: log, isHead: isHead, head: make(chan response, 1), body: pr, done: make(chan struct{})}
-	w := &writer{header: http.Header{}, isHead: isHead, head: x.head, body: pw}
+	x := &exchange{ctx: ctx, log: log, ev: ev, head: make(chan response, 1), body: pr, done: make(chan struct{})}
+	w := &writer{header: http.Header{}, isHead: ev.isHead(), head: x.head, body: pw}
 	go func() {
 		defer close(x.done)
 		defer func() {
@@ -34,6 +34,8 @@ func startExchange(ctx context.Context, log *slog.Logger, isHead bool, serve fun
 				log.ErrorContext(ctx, "handler panicked", "panic", p, "stack", string(debug.Stack()))
 			}
 			w.finish(p != nil)
+			log.InfoContext(ctx, "request", "method", ev.method(), "page", ev.path(),
+				"status", w.res.status, "cache", w.res.header.Get("X-Regen-Cache"))
 		}()
 		serve(w)
 	}()

@@ -42,7 +42,7 @@ type Adapter struct {
 	// in [SecretHeader]. Only such a request is believed about its viewer.
 	Secrets []string
 
-	// Logger records handlers' panics and responses that can't be delivered.
+	// Logger records each request, without its query, which may hold secrets.
 	// Nil means [slog.Default].
 	Logger *slog.Logger
 }
@@ -56,13 +56,13 @@ func (a *Adapter) Handle(ctx context.Context, payload json.RawMessage) (io.ReadC
 		return nil, err
 	}
 	log := cmp.Or(a.Logger, slog.Default())
-	x := startExchange(ctx, log, ev.method() == http.MethodHead, func(w http.ResponseWriter) {
+	x := startExchange(ctx, log, ev, func(w http.ResponseWriter) {
 		a.serve(ctx, w, ev)
 	})
 	if a.Stream && ev.fromFunctionURL() {
 		return x.streamed(), nil
 	}
-	return x.buffered(ev), nil
+	return x.buffered(), nil
 }
 
 func (a *Adapter) serve(ctx context.Context, w http.ResponseWriter, ev *event) {

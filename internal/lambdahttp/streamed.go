@@ -19,12 +19,12 @@ func (x *exchange) streamed() result {
 	// A function URL has been seen to hold the connection open after a stream
 	// with no body, so one byte is sent wherever that does no harm. The wait for
 	// a first byte is safe: an event stream, which may be silent, is a 200.
-	if res.status != http.StatusOK && res.status != http.StatusPartialContent || x.isHead {
+	if res.status != http.StatusOK && res.status != http.StatusPartialContent || x.ev.isHead() {
 		peeked := bufio.NewReader(x.body)
 		body = peeked
 		if _, err := peeked.Peek(1); errors.Is(err, io.EOF) {
 			body = strings.NewReader("\n")
-			if !x.isHead {
+			if !x.ev.isHead() {
 				res.header.Del("Content-Length")
 			}
 		}

@@ -1,0 +1,130 @@
+package function
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager/types"
+
+	"github.com/regen/regen/isr"
+)
+
+func TestFunctionsLinkNothingHeavy(t *testing.T) {
+	cmd := exec.CommandContext(t.Context(), "go", "list", "-deps", "-tags", "lambda.norpc", "../../functions/...")
+	cmd.Stderr = os.Stderr
+	out, err := cmd.Output()
+	if err != nil || !strings.Contains(string(out), "regen/isr\n") {
+		t.Fatalf("go list: %v\n%s", err, out)
+	}
+	heavy := regexp.MustCompile(`.*(kumo|minidyn|sqlite|redis|cobra|pflag|prometheus|regen/internal/(cli|emulator|awstest)).*`)
+	if found := heavy.FindAllString(string(out), 10); found != nil {
+		t.Errorf("the functions import %q", found)
+	}
+}
+
+// vault holds secrets by "arn stage". The value "denied" is refused.
+type vault map[string]string
+
+func (v vault) GetSecretValue(_ context.Context, in *secretsmanager.GetSecretValueInput, _ ...func(*secretsmanager.Options)) (*secretsmanager.GetSecretValueOutput, error) {
+	value, ok := v[*in.SecretId+" "+*in.VersionStage]
+	switch {
+	case !ok:
+		return nil, &types.ResourceNotFoundException{}
+	case value == "denied":
+		return nil, errors.New("AccessDenied")
+	}
+	return &secretsmanager.GetSecretValueOutput{SecretString: &value}, nil
+}
+
+func lookUp(env map[string]string) func(string) string {
+	return func(name string) string { return env[name] }
+}
+
+func TestSecretsReachTheSettings(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := os.WriteFile("regen.yaml", []byte(`render_headers: {X-Key: "${KEY}"}`), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	env := lookUp(map[string]string{envSecrets: "user", envAdminToken: "admin", "REGEN_TABLE": "stack"})
+	s, err := loadSettings(t.Context(), secrets{vault{
+		"user AWSCURRENT":  `{"KEY": "k", "REGEN_TABLE": "other"}`,
+		"admin AWSCURRENT": "a-long-enough-admin-token\n",
+	}}, env)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if s.RenderHeaders["X-Key"] != "k" || s.AdminToken != "a-long-enough-admin-token" || s.Table != "stack" {
+		t.Errorf("got %+v", s)
+	}
+
+	for secret, want := range map[string]string{
+		"hunter2": "not a JSON object", "null": "not a JSON object", `{"KEY": ["hunter2"]}`: "not a JSON object",
+		" ": "empty", `{"OTHER": "hunter2"}`: "SecretsArn",
+	} {
+		_, err := loadSettings(t.Context(), secrets{vault{"user AWSCURRENT": secret, "admin AWSCURRENT": "hunter2-hunter2-hunter2"}}, env)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("secret %s: got %v, want an error that says %q and not the secret", secret, err, want)
+		}
+	}
+}
+
+func TestRotatingSecret(t *testing.T) {
+	store := secrets{vault{
+		"first AWSCURRENT":   "a",
+		"rotated AWSCURRENT": "b", "rotated AWSPREVIOUS": "a",
+		"failing AWSCURRENT": "b", "failing AWSPREVIOUS": "denied",
+	}}
+	for arn, want := range map[string][]string{"first": {"a"}, "rotated": {"b", "a"}, "failing": nil, "missing": nil} {
+		got, err := store.rotating(t.Context(), arn)
+		if (err != nil) != (want == nil) || err == nil && !slices.Equal(got, want) {
+			t.Errorf("%s: got %q, %v; want %q", arn, got, err, want)
+		}
+	}
+}
+
+func TestCloudFrontKeepsPagesBrieflyUnlessPurgesReachIt(t *testing.T) {
+	for _, tt := range []struct {
+		env  map[string]string
+		want time.Duration
+	}{
+		{nil, 0},
+		{map[string]string{envCDNSecret: "s"}, 5 * time.Second},
+		{map[string]string{envCDNSecret: "s", "REGEN_CDN_TTL": "1m"}, time.Minute},
+		{map[string]string{envCDNSecret: "s", envInvalidationQueue: "q"}, 0},
+	} {
+		s, err := loadSettings(t.Context(), secrets{}, lookUp(tt.env))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := s.ISR().CDNTTL; got != tt.want {
+			t.Errorf("%v: got %v, want %v", tt.env, got, tt.want)
+		}
+	}
+}
+
+func TestMetrics(t *testing.T) {
+	m := &metrics{stack: "site"}
+	m.observe(isr.Event{Kind: isr.EventHit, OriginTime: time.Second})
+	m.observe(isr.Event{Kind: isr.EventHit})
+	m.observe(isr.Event{Kind: isr.EventRender, OriginTime: 250 * time.Millisecond})
+	var got strings.Builder
+	for range 2 { // the second has nothing to say
+		if err := m.flush(&got, time.Unix(1700000000, 0)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	const want = `{"Hits":2,"RenderTime":[250],"Renders":1,"Stack":"site","_aws":{"CloudWatchMetrics":[{"Dimensions":[["Stack"]],` +
+		`"Metrics":[{"Name":"Hits","Unit":"Count"},{"Name":"Renders","Unit":"Count"},{"Name":"RenderTime","Unit":"Milliseconds"}],` +
+		`"Namespace":"regen"}],"Timestamp":1700000000000}}` + "\n"
+	if got.String() != want {
+		t.Errorf("got  %swant %s", &got, want)
+	}
+}

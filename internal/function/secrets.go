@@ -1,0 +1,71 @@
+package function
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager/types"
+)
+
+const current, previous = "AWSCURRENT", "AWSPREVIOUS"
+
+// secrets reads Secrets Manager. Its errors never hold a secret's value.
+type secrets struct {
+	client interface {
+		GetSecretValue(context.Context, *secretsmanager.GetSecretValueInput, ...func(*secretsmanager.Options)) (*secretsmanager.GetSecretValueOutput, error)
+	}
+}
+
+func (s secrets) get(ctx context.Context, arn, stage string) (string, error) {
+	out, err := s.client.GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: &arn, VersionStage: &stage})
+	if err != nil {
+		return "", fmt.Errorf("read the secret %s: %w", arn, err)
+	}
+	value := strings.TrimSpace(aws.ToString(out.SecretString)) // one read from a file ends in a newline
+	if value == "" {
+		return "", fmt.Errorf("the secret %s is empty or binary: give it a text value", arn)
+	}
+	return value, nil
+}
+
+// rotating returns a secret's value, and the one before it if there was one.
+func (s secrets) rotating(ctx context.Context, arn string) ([]string, error) {
+	now, err := s.get(ctx, arn, current)
+	if err != nil {
+		return nil, err
+	}
+	before, err := s.get(ctx, arn, previous)
+	if missing := new(types.ResourceNotFoundException); errors.As(err, &missing) {
+		return []string{now}, nil
+	}
+	return []string{now, before}, err
+}
+
+// environment returns getenv with the user's secret variables and the admin
+// token behind it.
+func (s secrets) environment(ctx context.Context, getenv func(string) string) (func(string) string, error) {
+	vars := map[string]string{}
+	if arn := getenv(envSecrets); arn != "" {
+		text, err := s.get(ctx, arn, current)
+		if err != nil {
+			return nil, err
+		}
+		if json.Unmarshal([]byte(text), &vars) != nil || vars == nil { // the decoder's error would quote it
+			return nil, fmt.Errorf(`the secret %s is not a JSON object of strings, such as {"CMS_SECRET": "..."}`, arn)
+		}
+	}
+	if arn := getenv(envAdminToken); arn != "" {
+		token, err := s.get(ctx, arn, current)
+		if err != nil {
+			return nil, err
+		}
+		vars["REGEN_ADMIN_TOKEN"] = token
+	}
+	return func(name string) string { return cmp.Or(getenv(name), vars[name]) }, nil
+}

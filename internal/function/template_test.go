@@ -1,0 +1,93 @@
+package function
+
+import (
+	"maps"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"go.yaml.in/yaml/v4"
+)
+
+func readTemplate(t *testing.T) []byte {
+	t.Helper()
+	text, err := os.ReadFile("../../template.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return text
+}
+
+func TestTemplateTimingsAgree(t *testing.T) {
+	var template struct {
+		Parameters map[string]struct {
+			AllowedValues []string `yaml:"AllowedValues"`
+		} `yaml:"Parameters"`
+		Mappings  map[string]map[string]map[string]int `yaml:"Mappings"`
+		Resources map[string]struct {
+			Properties struct {
+				Redrive struct {
+					Receives int `yaml:"maxReceiveCount"`
+				} `yaml:"RedrivePolicy"`
+				Distribution struct {
+					Origins []struct {
+						Custom struct {
+							ReadTimeout int `yaml:"OriginReadTimeout"`
+						} `yaml:"CustomOriginConfig"`
+					} `yaml:"Origins"`
+				} `yaml:"DistributionConfig"`
+			} `yaml:"Properties"`
+		} `yaml:"Resources"`
+	}
+	if err := yaml.Unmarshal(readTemplate(t), &template); err != nil {
+		t.Fatal(err)
+	}
+	timings := template.Mappings["Timing"]
+	if got, want := slices.Sorted(maps.Keys(timings)), template.Parameters["RenderTimeout"].AllowedValues; len(got) == 0 || !slices.Equal(got, want) {
+		t.Fatalf("there are timings for %q, and RenderTimeout allows %q", got, want)
+	}
+	var retries time.Duration
+	for n := 1; n < template.Resources["Queue"].Properties.Redrive.Receives; n++ {
+		retries += retryDelay(n, nil)
+	}
+	cloudFront := template.Resources["Distribution"].Properties.Distribution.Origins[0].Custom.ReadTimeout
+
+	for key, s := range timings {
+		render, _ := strconv.Atoi(key)
+		for promise, kept := range map[string]bool{
+			"a function can wait out a render and a lease, then render":    s["Function"] >= 2*render+s["Lease"]+int(reserve.Seconds()),
+			"a message is hidden for six function timeouts":                s["Visibility"] >= 6*s["Function"],
+			"a dead worker's lease has ended by the next delivery":         s["Lease"] <= int(firstRetry.Seconds()),
+			"a request that finds its page busy outlasts the other's turn": int(retries.Seconds()) > s["Function"]+s["Lease"],
+			"one crashed worker, or one message's retries, sets no alarm":  s["Late"] > max(s["Visibility"]+s["Function"], int(retries.Seconds())),
+			"CloudFront waits for a lease and a render":                    cloudFront >= s["Lease"]+render,
+		} {
+			if !kept {
+				t.Errorf("with RenderTimeout %d, it is not so that %s: %v", render, promise, s)
+			}
+		}
+	}
+}
+
+func TestTemplateUsesTheFunctionsNames(t *testing.T) {
+	text := string(readTemplate(t))
+	for _, name := range []string{envStack, envInvokeMode, envSecrets, envAdminToken, envCDNSecret, envCDNKeyHeaders, envInvalidationQueue, envDistribution} {
+		if !strings.Contains(text, " "+name+": ") {
+			t.Errorf("the template does not set %s", name)
+		}
+	}
+	written := append(slices.Collect(maps.Values(counters)), renderTime)
+	for _, name := range written {
+		if !strings.Contains(text, `["`+namespace+`", "`+name+`", "`+dimension+`"`) {
+			t.Errorf("the dashboard does not show %s", name)
+		}
+	}
+	alarms := regexp.MustCompile(`Namespace: `+namespace+`\s+MetricName: (\w+)\s+Dimensions: \[\{Name: `+dimension).FindAllStringSubmatch(text, -1)
+	if len(alarms) != 2 || !slices.Contains(written, alarms[0][1]) || !slices.Contains(written, alarms[1][1]) {
+		t.Errorf("the alarms watch %q, and the functions write %q", alarms, written)
+	}
+}
