@@ -4,17 +4,31 @@ GOLANGCI_LINT_VERSION := v2.15.0
 RIE_VERSION           := v0.0.0-20261030222936-bef5c4ba774d
 
 PKGS    ?= ./...
-CONFIG  ?= regen.yaml
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+
+# The settings file that is packaged with the functions, if there is one.
+REGEN_CONFIG ?= $(firstword $(wildcard regen.yaml regen.yml))
+
+# Emulators run the functions on this machine, and so build them for it.
+LAMBDA_OS   ?= linux
+LAMBDA_ARCH ?= arm64
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+TRIMPATH  ?= -trimpath
+LDFLAGS   := -s -w -X github.com/regen/regen/internal/cli.version=$(VERSION)
+RELEASE   := go build $(TRIMPATH) -ldflags "$(LDFLAGS)"
 
 TOOLS         := $(CURDIR)/.tools
 GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 RIE           := $(TOOLS)/rie-$(RIE_VERSION)/aws-lambda-rie
 MINISTACK     := $(TOOLS)/ministack/bin/ministack
+LOCALSTACK    := $(TOOLS)/localstack/.installed
 SAM           := $(TOOLS)/sam/bin/sam
 
 # The race detector needs cgo, and so a C compiler.
 RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >/dev/null && echo -race)
+
+PYTHON ?= python3
 
 export SAM_CLI_TELEMETRY := 0
 
@@ -44,11 +58,19 @@ fmt: $(GOLANGCI_LINT) ## Format the Go source
 .PHONY: integration
 integration: ## Run the suites on AWS_ENDPOINT_URL, else LocalStack, else MiniStack
 	scripts/with-aws.sh go test -count=1 -tags integration \
-		./ddbmodel ./isr ./internal/control ./idempotency/... ./tests/...
+		./ddbmodel ./isr ./internal/control ./idempotency/ddbstore ./tests/...
+
+.PHONY: test-lambda
+test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface emulator
+	RIE=$(RIE) go test -count=1 -tags lambda ./tests/lambda
+
+.PHONY: test-deploy
+test-deploy: $(SAM) $(MINISTACK) ## Lint and build the stack, deploy it to MiniStack and use it (needs node)
+	SAM=$(SAM) MINISTACK=$(MINISTACK) go test -count=1 -timeout 20m -tags deploy ./tests/deploy
 
 .PHONY: sites
 sites: ## Put real Next.js, Astro and PHP sites behind regen (needs node, php, chromium)
-	go test -count=1 -timeout 20m -tags sites ./tests/sites
+	go test -count=1 -timeout 20m -tags sites ./tests/sites ./tests/dashboard
 
 .PHONY: chaos
 chaos: ## Check the protocol under crashes, pauses and lost replies
@@ -57,6 +79,41 @@ chaos: ## Check the protocol under crashes, pauses and lost replies
 .PHONY: bench
 bench: ## Run the benchmarks
 	go test -run '^$$' -bench . ./tests/bench
+
+.PHONY: ledger
+ledger: ## Model-check the purge ledger and its mutants (needs spin)
+	scripts/check-ledger.sh
+
+.PHONY: deploy
+deploy: $(SAM) ## Deploy the stack to AWS; asks for its parameters the first time
+	$(SAM) build
+	$(SAM) deploy $(if $(wildcard samconfig.toml),,--guided) --capabilities CAPABILITY_IAM
+
+.PHONY: deploy-local
+deploy-local: $(SAM) ## Deploy it to a running LocalStack or MiniStack (ORIGIN=http://127.0.0.1:3000)
+	@test -n "$(ORIGIN)" || { echo 'Name the site: make deploy-local ORIGIN=http://127.0.0.1:3000' >&2; exit 2; }
+	SAM=$(SAM) scripts/deploy-local.sh Origin=$(ORIGIN) $(PARAMETERS)
+
+.PHONY: dist
+dist: ## Put the release archives, function zips and checksums in dist/
+	VERSION='$(VERSION)' PLATFORMS='$(PLATFORMS)' MAKE='$(MAKE)' scripts/dist.sh $(RELEASE)
+
+# "sam build" runs these, with ARTIFACTS_DIR set.
+.PHONY: build-ServeFunction build-WorkerFunction build-ApiFunction
+build-ServeFunction: function-serve
+build-WorkerFunction: function-worker
+build-ApiFunction: function-api
+
+function-%:
+	@test -n "$(ARTIFACTS_DIR)" || { echo 'ARTIFACTS_DIR is not set: run "sam build"' >&2; exit 2; }
+	mkdir -p "$(ARTIFACTS_DIR)"
+ifneq ($(REGEN_CONFIG),)
+	go run ./cmd/regen validate "$(REGEN_CONFIG)"
+	install -m 644 "$(REGEN_CONFIG)" "$(ARTIFACTS_DIR)/regen.yaml"
+endif
+	CGO_ENABLED=0 GOOS=$(LAMBDA_OS) GOARCH=$(LAMBDA_ARCH) \
+		$(RELEASE) -tags lambda.norpc -o bin/$(LAMBDA_OS)_$(LAMBDA_ARCH)/$* ./functions/$*
+	install -m 755 bin/$(LAMBDA_OS)_$(LAMBDA_ARCH)/$* "$(ARTIFACTS_DIR)/bootstrap"
 
 .PHONY: clean
 clean: ## Remove what was built, and the tools
@@ -73,12 +130,20 @@ $(RIE):
 $(MINISTACK): tools/ministack.txt
 $(SAM): tools/sam.txt
 $(MINISTACK) $(SAM):
-	python3 -m venv $(dir $(@D))
-	$(@D)/pip install --quiet --disable-pip-version-check --no-compile --requirement $^
-	touch $@
+	$(call venv,$(@D:/bin=))
 
-.PHONY: tool-lint tool-rie tool-ministack tool-sam
+$(LOCALSTACK): tools/localstack.txt
+	$(call venv,$(@D))
+
+define venv
+$(PYTHON) -m venv --clear $(1)
+$(1)/bin/pip install --quiet --disable-pip-version-check --no-compile --requirement $^
+touch $@
+endef
+
+.PHONY: tool-lint tool-rie tool-ministack tool-localstack tool-sam
 tool-lint: $(GOLANGCI_LINT)
 tool-rie: $(RIE)
 tool-ministack: $(MINISTACK)
+tool-localstack: $(LOCALSTACK)
 tool-sam: $(SAM)

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Fills dist/ for "make dist". The arguments are the "go build" command to use.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+stage=$(mktemp -d)
+trap 'rm -rf "$stage"' EXIT
+dist=${DIST_DIR:-$PWD/dist}
+mkdir -p "$dist"
+rm -f "$dist"/regen_* "$dist"/regen-*
+
+for platform in $PLATFORMS; do
+	os=${platform%/*} arch=${platform#*/}
+	name=regen_${VERSION}_${os}_$arch
+	mkdir "$stage/$name"
+	CGO_ENABLED=0 GOOS=$os GOARCH=$arch "$@" -o "$stage/$name/" ./cmd/regen
+	cp LICENSE README.md "$stage/$name"
+	if [ "$os" = windows ]; then
+		(cd "$stage" && python3 -m zipfile -c "$dist/$name.zip" "$name")
+	else
+		tar -C "$stage" -czf "$dist/$name.tar.gz" "$name"
+	fi
+done
+
+# A release's functions hold nobody's settings.
+for function in serve worker api; do
+	"$MAKE" --no-print-directory --silent "function-$function" ARTIFACTS_DIR="$stage/$function" REGEN_CONFIG=
+	(cd "$stage/$function" && python3 -m zipfile -c "$dist/regen-${function}_${VERSION}_lambda_arm64.zip" bootstrap)
+done
+
+cd "$dist"
+if command -v sha256sum >/dev/null; then sum=(sha256sum); else sum=(shasum -a 256); fi
+"${sum[@]}" regen[_-]* | tee checksums.txt
