@@ -45,6 +45,9 @@ func (t *Table) List(ctx context.Context, l Listing) (pages []*Meta, cursor stri
 		return nil, "", t.explain(err)
 	}
 	if last := out.LastEvaluatedKey; len(last) > 0 {
+		if last["list_sk"] == nil && len(out.Items) > 0 {
+			last = out.Items[len(out.Items)-1] // an emulator may leave out the index's keys
+		}
 		cursor = base64.RawURLEncoding.EncodeToString([]byte(text(last["pk"]) + "\n" + text(last["list_sk"])))
 	}
 
