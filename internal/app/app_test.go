@@ -1,0 +1,131 @@
+package app_test
+
+import (
+	"context"
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/regen/regen/internal/app"
+	"github.com/regen/regen/internal/awstest"
+	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/settings"
+	"github.com/regen/regen/isr"
+)
+
+func newApp(t *testing.T, account *awstest.AWS, cfg app.Config) *app.App {
+	t.Helper()
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "s-maxage=3600")
+	}))
+	t.Cleanup(origin.Close)
+	s, err := settings.Load(settings.Source{Flags: map[string]string{
+		"origin": origin.URL, "admin-token": "a-token-for-a-test", "store-timeout": "20s",
+		"table": account.Table, "bucket": account.Bucket, "queue": account.QueueURL,
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	cfg.Settings, cfg.AWS, cfg.Logger = s, account.Config, slog.New(slog.DiscardHandler)
+	a, err := app.New(t.Context(), cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = a.Close(context.Background()) })
+	return a
+}
+
+func get(h http.Handler, path string) *httptest.ResponseRecorder {
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, path, http.NoBody)
+	if strings.HasPrefix(path, "/v1/") {
+		r.Header.Set("Authorization", "Bearer a-token-for-a-test")
+	}
+	h.ServeHTTP(w, r)
+	return w
+}
+
+func TestNewCallsNothing(t *testing.T) {
+	account := awstest.New(t)
+	newApp(t, account, app.Config{})
+	if calls := account.Calls(); len(calls) > 0 {
+		t.Errorf("New made %d calls, the first %s", len(calls), calls[0].Op)
+	}
+}
+
+func TestLinksNothingThatLambdaHasNoUseFor(t *testing.T) {
+	deps, err := exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if heavy := regexp.MustCompile(`.*(kumo|minidyn|sqlite|redis|cobra|prometheus).*`).Find(deps); heavy != nil {
+		t.Errorf("app links %s", heavy)
+	}
+}
+
+func TestHooksAreWired(t *testing.T) {
+	var events []isr.EventKind
+	var invalidated []string
+	a := newApp(t, awstest.New(t), app.Config{
+		Observers:  []func(isr.Event){func(e isr.Event) { events = append(events, e.Kind) }},
+		Invalidate: func(_ context.Context, tags []string) error { invalidated = tags; return nil },
+	})
+	if err := a.Consume(t.Context(), isr.Message{ID: "1", Body: `{"path": "/a"}`}); err != nil {
+		t.Fatal(err)
+	}
+	get(a.Site(), "/a")
+	if err := a.Consume(t.Context(), isr.Message{ID: "2", Body: `{"kind": "purge", "tags": ["t"]}`}); err != nil {
+		t.Fatal(err)
+	}
+	if want := []isr.EventKind{isr.EventRender, isr.EventHit, isr.EventPurge}; !slices.Equal(events, want) || len(invalidated) != 1 {
+		t.Errorf("observed %v and invalidated %v, want %v and one tag", events, invalidated, want)
+	}
+}
+
+func TestDoctorAndPreflight(t *testing.T) {
+	account := awstest.New(t)
+	a := newApp(t, account, app.Config{})
+	for _, tc := range []struct {
+		op          string
+		fault       awstest.Fault
+		check, says string
+		fatal       bool
+	}{
+		{"GetItem", awstest.Fail(400, "ResourceNotFoundException"), "permissions", `not found in us-east-1: run "regen init", or set REGEN_TABLE`, true},
+		{"GetItem", awstest.Fail(400, "ExpiredTokenException"), "permissions", "sign in again", true},
+		{"GetItem", awstest.Refuse, "permissions", "check the network", false},
+		{"DeleteItem", awstest.Fail(400, "AccessDeniedException"), "permissions", "allow dynamodb:DeleteItem", false},
+		{"DescribeTable", awstest.Fail(400, "ResourceNotFoundException"), "table", "REGEN_TABLE", false},
+		{"DescribeTimeToLive", awstest.Fail(400, "AccessDeniedException"), "ttl", "allow dynamodb:DescribeTimeToLive", false},
+		{"GetObject", awstest.Fail(404, "NoSuchBucket"), "bucket", "REGEN_BUCKET", true},
+		{"GetObject", awstest.Fail(403, "AccessDenied"), "bucket", "allow s3:GetObject", false},
+		{"GetQueueAttributes", awstest.Fail(400, "QueueDoesNotExist"), "queue", "REGEN_QUEUE", true},
+	} {
+		account.Intercept(func(c awstest.Call) awstest.Fault {
+			if c.Op == tc.op {
+				return tc.fault
+			}
+			return awstest.Pass
+		})
+		if err := a.Preflight(t.Context()); (err != nil) != tc.fatal || err != nil && !strings.Contains(err.Error(), tc.says) {
+			t.Errorf("%s: Preflight = %v, want fatal = %v and %q", tc.op, err, tc.fatal, tc.says)
+		}
+		var d control.Diagnosis
+		if err := json.Unmarshal(get(a.Control(), "/v1/doctor").Body.Bytes(), &d); err != nil {
+			t.Fatal(err)
+		}
+		if !slices.ContainsFunc(d.Checks, func(c control.Check) bool {
+			return c.Name == tc.check && !c.OK && strings.Contains(c.Detail, tc.says)
+		}) {
+			t.Errorf("%s: no failed check %q that says %q in %+v", tc.op, tc.check, tc.says, d.Checks)
+		}
+	}
+	if items := account.Items(t); len(items) > 0 {
+		t.Errorf("the checks wrote %v", items)
+	}
+}
