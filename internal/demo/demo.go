@@ -1,6 +1,6 @@
 // Package demo tells regen's story on a built-in site.
 //
-// Nothing is staged but the site and one pause: the instances are the real
+// Nothing is staged but the site and one freeze: the instances are the real
 // ones, on emulated AWS. Each scene prints what it measured, and fails unless
 // that is what regen promises.
 package demo

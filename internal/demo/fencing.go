@@ -81,7 +81,7 @@ func (s *stage) fencing(ctx context.Context) error {
 	if !strings.Contains(answer, refusal) {
 		return fmt.Errorf("DynamoDB did not refuse the old worker's transaction: it answered %q", answer)
 	}
-	s.step("the worker wakes, and publishes v1", "refused: %s", refusal)
+	s.step("the worker wakes to publish v1", "refused: %s", refusal)
 	// B has never seen the page, so it shows what the table holds.
 	return s.visit(ctx, s.fleet[1], path, "HIT", content)
 }

@@ -1,0 +1,173 @@
+package cli_test
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/regen/regen/internal/cli"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"regen": func() { os.Exit(cli.Main()) }})
+}
+
+// TestScripts runs testdata/*.txtar. Each script has a site at $ORIGIN, and
+// $CLOSED is a URL at which nothing answers.
+func TestScripts(t *testing.T) {
+	origin := httptest.NewServer(http.HandlerFunc(serveSite))
+	t.Cleanup(origin.Close)
+	closed := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	t.Cleanup(closed.Close)
+
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata",
+		Setup: func(env *testscript.Env) error {
+			env.Vars = append(env.Vars,
+				"ORIGIN="+origin.URL, "CLOSED="+closed.URL, "HOME="+env.WorkDir,
+				"REGEN_LISTEN=127.0.0.1:0", "REGEN_ADMIN_LISTEN=127.0.0.1:0", "REGEN_STORE_TIMEOUT=20s",
+				"AWS_ENDPOINT_URL="+closed.URL, "AWS_REGION=us-east-1", "AWS_EC2_METADATA_DISABLED=true",
+				"AWS_ACCESS_KEY_ID=test", "AWS_SECRET_ACCESS_KEY=test", "AWS_MAX_ATTEMPTS=1",
+				"GORACE=atexit_sleep_ms=0")
+			env.Values[serversKey{}] = new([]*running)
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"exits": exits, "up": up, "down": down, "http": request, "stack": fakeStack,
+		},
+	})
+}
+
+func serveSite(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "s-maxage=3600, stale-while-revalidate=600")
+	switch r.URL.Path {
+	case "/sitemap.xml":
+		io.WriteString(w, `<sitemapindex><sitemap><loc>https://www.example.com/blog.xml</loc></sitemap></sitemapindex>`)
+	case "/blog.xml":
+		io.WriteString(w, `<urlset><url><loc>https://www.example.com/blog/a</loc></url><url><loc>https://www.example.com/blog/b</loc></url></urlset>`)
+	case "/private":
+		w.Header().Set("Cache-Control", "private")
+	case "/broken":
+		w.WriteHeader(http.StatusInternalServerError)
+	default:
+		w.Header().Set("Cache-Tag", "pages")
+		io.WriteString(w, "page")
+	}
+}
+
+func command(ts *testscript.TestScript, args []string) *exec.Cmd {
+	cmd := exec.Command("regen", args...)
+	cmd.Dir = ts.MkAbs(".")
+	for _, name := range strings.Fields(`HOME GORACE GOCOVERDIR REGEN_LISTEN REGEN_ADMIN_LISTEN REGEN_STORE_TIMEOUT
+		REGEN_ADMIN_TOKEN AWS_ENDPOINT_URL AWS_REGION AWS_EC2_METADATA_DISABLED AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY`) {
+		cmd.Env = append(cmd.Env, name+"="+ts.Getenv(name))
+	}
+	return cmd
+}
+
+// exits CODE ARG... runs regen, which must fail with that code and one line.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	err := ts.Exec("regen", args[1:]...)
+	if got := fmt.Sprint(err); got != "exit status "+args[0] {
+		ts.Fatalf("got %s, want exit status %s", got, args[0])
+	}
+	if lines := strings.Count(ts.ReadFile("stderr"), "\n"); lines != 1 {
+		ts.Fatalf("%d lines on standard error, want 1", lines)
+	}
+}
+
+type serversKey struct{}
+
+type running struct {
+	cmd    *exec.Cmd
+	output *bufio.Reader
+}
+
+var announcement = regexp.MustCompile(`\b(site|control|aws|token)(?:":"| {2,})([^"\s]+)`)
+
+// up ARG... starts "regen dev" or "regen serve". What it announces is on
+// stdout, and in $SITE, $CONTROL, $AWS and $TOKEN.
+func up(ts *testscript.TestScript, _ bool, args []string) {
+	cmd := command(ts, args)
+	pipe, err := cmd.StdoutPipe()
+	ts.Check(err)
+	cmd.Stderr = cmd.Stdout
+	ts.Check(cmd.Start())
+	ts.Defer(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
+	server := &running{cmd, bufio.NewReader(pipe)}
+	servers := ts.Value(serversKey{}).(*[]*running)
+	*servers = append(*servers, server)
+
+	for ready := false; !ready; {
+		line, err := server.output.ReadString('\n')
+		io.WriteString(ts.Stdout(), line)
+		ts.Check(err)
+		for _, m := range announcement.FindAllStringSubmatch(line, -1) {
+			ts.Setenv(strings.ToUpper(m[1]), m[2])
+			ts.Setenv(strings.ToUpper(m[1])+"_ADDRESS", strings.TrimPrefix(m[2], "http://"))
+		}
+		ready = strings.Contains(line, "#token=") || strings.Contains(line, `"listening"`)
+	}
+}
+
+// down stops the latest server, which must exit with 0. Its log is on stdout.
+func down(ts *testscript.TestScript, _ bool, _ []string) {
+	servers := ts.Value(serversKey{}).(*[]*running)
+	last := len(*servers) - 1
+	server := (*servers)[last]
+	*servers = (*servers)[:last]
+	ts.Check(server.cmd.Process.Signal(syscall.SIGTERM))
+	io.Copy(ts.Stdout(), server.output)
+	ts.Check(server.cmd.Wait())
+}
+
+// http METHOD URL [HEADER...] prints the status, X-Regen-Cache and the body.
+func request(ts *testscript.TestScript, _ bool, args []string) {
+	req, err := http.NewRequest(args[0], args[1], http.NoBody)
+	ts.Check(err)
+	for _, header := range args[2:] {
+		name, value, _ := strings.Cut(header, ":")
+		req.Header.Set(name, value)
+	}
+	resp, err := http.DefaultClient.Do(req)
+	ts.Check(err)
+	defer resp.Body.Close()
+	fmt.Fprintln(ts.Stdout(), resp.StatusCode, resp.Header.Get("X-Regen-Cache"))
+	io.Copy(ts.Stdout(), resp.Body)
+}
+
+// stack NAME stands in for CloudFormation and Secrets Manager, with one stack
+// whose outputs lead to the latest server.
+func fakeStack(ts *testscript.TestScript, _ bool, args []string) {
+	var outputs strings.Builder
+	for key, value := range map[string]string{
+		"SiteUrl": ts.Getenv("SITE") + "/", "ApiUrl": ts.Getenv("CONTROL") + "/", "AdminTokenSecretArn": "arn:token",
+		"TableName": "regen", "BucketName": "regen", "QueueUrl": "regen",
+	} {
+		fmt.Fprintf(&outputs, "<member><OutputKey>%s</OutputKey><OutputValue>%s</OutputValue></member>", key, value)
+	}
+	token := ts.Getenv("TOKEN")
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case r.Header.Get("X-Amz-Target") == "secretsmanager.GetSecretValue":
+			fmt.Fprintf(w, `{"SecretString": %q}`, token)
+		case r.FormValue("StackName") == args[0]:
+			fmt.Fprintf(w, `<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>%s</Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`, &outputs)
+		default:
+			w.WriteHeader(http.StatusBadRequest)
+			io.WriteString(w, `<ErrorResponse><Error><Code>ValidationError</Code><Message>Stack with id x does not exist</Message></Error></ErrorResponse>`)
+		}
+	}))
+	ts.Defer(server.Close)
+	ts.Setenv("AWS_ENDPOINT_URL", server.URL)
+}
