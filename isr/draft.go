@@ -53,7 +53,7 @@ func (r *renderer) draft(ctx context.Context, req *http.Request, old *ddbmodel.M
 		return r.marker(refusal, old), nil
 	}
 	// A members' page often has s-maxage and no Vary, so storable is not enough.
-	if r.asSent && req.Header["Cookie"] != nil && !forEveryone(head.Header) {
+	if r.asSent && personal(req.Header) && !forEveryone(head.Header) {
 		return nil, errPersonal
 	}
 

@@ -269,10 +269,9 @@ func (r response) has(name, text string) response {
 	return r
 }
 
-func (r response) status(want int) response {
+func (r response) status(want int) {
 	r.t.Helper()
 	equal(r.t, r.what+": status", r.Code, want)
-	return r
 }
 
 // crowd has n visitors ask at once, spread over the instances, and counts their bodies.

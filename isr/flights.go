@@ -3,6 +3,7 @@ package isr
 import (
 	"context"
 	"errors"
+	"runtime/trace"
 	"sync"
 )
 
@@ -40,6 +41,8 @@ func (f *flights[K, V]) do(ctx context.Context, key K, fn func(context.Context) 
 	if running {
 		select {
 		case <-call.done:
+			// Waiters wake all at once. The simulation puts them in order at this line.
+			trace.Log(ctx, "isr", "a shared call ended")
 			return call.value, call.err
 		case <-ctx.Done():
 			var none V

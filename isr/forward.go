@@ -43,7 +43,7 @@ func (v visit) pass(s sighting, how httpcache.Outcome) {
 	var storable bool
 	asked := v.c.now()
 	v.forward(how, func(status int, h http.Header) {
-		if s.down || s.reason == "vary" || v.personal() && !forEveryone(h) || contentLength(h) > v.c.cfg.MaxBodyBytes {
+		if s.down || s.reason == "vary" || personal(v.r.Header) && !forEveryone(h) || contentLength(h) > v.c.cfg.MaxBodyBytes {
 			return
 		}
 		if _, refusal := s.storable(httpcache.Reply{Status: status, Header: h, Requested: asked, Received: v.c.now()}); refusal == "" {
@@ -89,13 +89,22 @@ func abortIf(err error) {
 	}
 }
 
-func (v visit) personal() bool {
-	return v.r.Header["Cookie"] != nil || v.r.Header["Authorization"] != nil
+// personal reports whether a request says who is asking, in one of the usual ways.
+func personal(request http.Header) bool {
+	for _, name := range [...]string{
+		"Cookie", "Authorization", "X-Api-Key", "Api-Key", "Apikey", "X-Auth-Token", "X-Access-Token",
+		"Cf-Access-Jwt-Assertion", "X-Amzn-Oidc-Data", "X-Goog-Iap-Jwt-Assertion",
+	} {
+		if request[name] != nil {
+			return true
+		}
+	}
+	return false
 }
 
 // label finishes the header of a reply that is not stored.
 func (v visit) label(how httpcache.Outcome) {
-	httpcache.Restrict(v.w.Header(), v.personal(), v.c.untaggedTTL())
+	httpcache.Restrict(v.w.Header(), personal(v.r.Header), v.c.untaggedTTL())
 	how.Write(v.w.Header())
 }
 

@@ -73,6 +73,16 @@ func TestFirstVisitWithCookies(t *testing.T) {
 	w.wantRenders(3)
 }
 
+func TestFirstVisitWithAnAPIKey(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "key="+r.Header.Get("X-Api-Key"), "Cache-Control", isrPage)
+	})
+	a := w.start()
+	a.get("/a", "X-Api-Key", "ann").is("MISS key=ann")
+	a.get("/a").is("HIT key=")
+}
+
 func TestPublicReplyIsStoredDespiteCookies(t *testing.T) {
 	w := newWorld(t)
 	w.serves("Cache-Control", "public, max-age=60")

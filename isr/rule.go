@@ -34,11 +34,11 @@ var trackingParameters = []string{
 func newRule(r Rule) (*rule, error) {
 	switch {
 	case !strings.HasPrefix(r.Match, "/") || !doublestar.ValidatePattern(r.Match):
-		return nil, errors.New(`Match is not a path pattern such as "/blog/**"`)
+		return nil, errors.New(`its Match is not a path pattern such as "/blog/**"`)
 	case r.Revalidate < 0:
-		return nil, errors.New("Revalidate is negative")
+		return nil, errors.New("its Revalidate is negative")
 	case r.Override && r.Revalidate == 0:
-		return nil, errors.New("Override needs Revalidate, to say how long a page is fresh")
+		return nil, errors.New("its Override needs Revalidate, to say how long a page is fresh")
 	}
 	r.Headers = slices.Clone(r.Headers)
 	for i, name := range r.Headers {
