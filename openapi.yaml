@@ -423,6 +423,7 @@ components:
         outcome: {type: string, enum: [fresh, regenerated, replayed, uncacheable]}
         s3_key: {type: string}
         etag: {type: string}
+        status: {type: integer, description: "Of the origin's reply. A 404 can be a stored page."}
         reason: {type: string, description: Why the origin's reply was not stored.}
         explanation: {$ref: "#/components/schemas/Explanation"}
     Queued:

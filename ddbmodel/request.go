@@ -42,6 +42,7 @@ type Record struct {
 type Result struct {
 	Outcome, Reason         string
 	Generation, S3Key, ETag string
+	Status                  int   // the page's
 	Purge                   int64 // for a purge, its number
 }
 
@@ -61,6 +62,7 @@ type recordItem struct {
 	Generation string `dynamodbav:"generation"`
 	S3Key      string `dynamodbav:"result_s3_key"`
 	ETag       string `dynamodbav:"etag"`
+	PageStatus int    `dynamodbav:"page_status"`
 	Purge      int64  `dynamodbav:"purge"`
 }
 
@@ -74,7 +76,10 @@ func decodeRecord(raw item, now time.Time) (*Record, error) {
 		Key: strings.TrimPrefix(it.SK, requestPrefix), Hash: it.Hash, Status: it.Status,
 		Attempt: it.Attempt, Attempts: it.Attempts,
 		Deadline: it.Deadline.time(), Started: it.Started.time(), Finished: it.Finished.time(),
-		Result:  Result{Outcome: it.Outcome, Reason: it.Reason, Generation: it.Generation, S3Key: it.S3Key, ETag: it.ETag, Purge: it.Purge},
+		Result: Result{
+			Outcome: it.Outcome, Reason: it.Reason, Purge: it.Purge,
+			Generation: it.Generation, S3Key: it.S3Key, ETag: it.ETag, Status: it.PageStatus,
+		},
 		Failure: it.failure(),
 	}, nil
 }
@@ -103,6 +108,7 @@ func (c Claim) complete(r Result, now time.Time) changes {
 		Set(attr("generation"), value(r.Generation)).
 		Set(attr("result_s3_key"), value(r.S3Key)).
 		Set(attr("etag"), value(r.ETag)).
+		Set(attr("page_status"), value(r.Status)).
 		Set(attr("purge"), value(r.Purge))
 }
 

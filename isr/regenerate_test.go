@@ -99,6 +99,7 @@ func TestCallersKey(t *testing.T) {
 	w.advance(time.Hour)
 	again := b.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Replayed)
 	equal(t, "replayed object", again.S3Key, first.S3Key)
+	equal(t, "replayed status", again.Status, http.StatusOK)
 	equal(t, "replayed ETag", again.ETag, first.ETag)
 
 	for _, other := range []isr.Request{{Path: "/b", Key: "k"}, {Path: "/a?x", Key: "k"}, {Path: "/a", Key: "k", Force: true}} {

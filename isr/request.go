@@ -41,6 +41,7 @@ type Result struct {
 	Outcome Outcome `json:"outcome"`
 	S3Key   string  `json:"s3_key"`
 	ETag    string  `json:"etag"`
+	Status  int     `json:"status,omitempty"` // of the origin's reply; a 404 can be a stored page
 	Reason  string  `json:"reason,omitempty"` // why no page was stored
 }
 
@@ -126,15 +127,15 @@ func (c *Coordinator) bind(ctx context.Context, at ddbmodel.Partition, claim ddb
 
 func resultOf(m *ddbmodel.Meta) Result {
 	if m.Kind != ddbmodel.KindPage {
-		return Result{Outcome: Uncacheable, Reason: m.Reason}
+		return Result{Outcome: Uncacheable, Status: m.Status, Reason: m.Reason}
 	}
-	return Result{Outcome: Regenerated, S3Key: m.Body.S3Key, ETag: m.ETag}
+	return Result{Outcome: Regenerated, S3Key: m.Body.S3Key, ETag: m.ETag, Status: m.Status}
 }
 
 func (r Result) record() ddbmodel.Result {
-	return ddbmodel.Result{Outcome: string(r.Outcome), S3Key: r.S3Key, ETag: r.ETag, Reason: r.Reason}
+	return ddbmodel.Result{Outcome: string(r.Outcome), S3Key: r.S3Key, ETag: r.ETag, Status: r.Status, Reason: r.Reason}
 }
 
 func replay(r ddbmodel.Record) Result {
-	return Result{Outcome: Replayed, S3Key: r.Result.S3Key, ETag: r.Result.ETag, Reason: r.Result.Reason}
+	return Result{Outcome: Replayed, S3Key: r.Result.S3Key, ETag: r.Result.ETag, Status: r.Result.Status, Reason: r.Result.Reason}
 }
