@@ -46,9 +46,7 @@ func open(t *testing.T) *account { return openIn(t, awstest.New(t), "") }
 
 var kumo = sync.OnceValues(func() (*emulator.Emulator, error) { return emulator.Start("") })
 
-// openOnKumo is for tests that list records or remove attributes. minidyn, which
-// is otherwise the stricter, damages an index when UpdateItem creates an item,
-// and ignores REMOVE.
+// openOnKumo uses the emulator of "regen dev", which reads expressions in its own way.
 func openOnKumo(t *testing.T) *account {
 	if os.Getenv("REGEN_TEST_ENDPOINT") == "" {
 		e, err := kumo()
@@ -96,6 +94,10 @@ func (a *account) objects() (keys []string) {
 }
 
 func TestConformance(t *testing.T) {
+	storetest.Run(t, func(t *testing.T) idempotency.Store { return open(t).store })
+}
+
+func TestConformanceOnKumo(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) idempotency.Store { return openOnKumo(t).store })
 }
 
@@ -230,7 +232,7 @@ func TestDownRefusesWork(t *testing.T) {
 }
 
 func TestKeptItemStopsGrowing(t *testing.T) {
-	a, now := openOnKumo(t), time.Now()
+	a, now := open(t), time.Now()
 	for range 90 {
 		a.do("x", idempotency.WithKeepReplayed(0), idempotency.WithClock(func() time.Time { return now }))
 		now = now.Add(day)
@@ -241,7 +243,7 @@ func TestKeptItemStopsGrowing(t *testing.T) {
 }
 
 func TestNamespacesStayApartWithoutAScan(t *testing.T) {
-	first := openOnKumo(t)
+	first := open(t)
 	for _, a := range []*account{first, openIn(t, first.AWS, "tenant")} {
 		a.do("x")
 		if stats, err := a.guard.Stats(t.Context()); err != nil || stats.Entries != 1 || a.runs != 1 {

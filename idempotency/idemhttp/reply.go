@@ -147,7 +147,5 @@ func writeJSON(w http.ResponseWriter, status int, contentType string, v any) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	if err := json.NewEncoder(w).Encode(v); err != nil {
-		return // the client has gone
-	}
+	_ = json.NewEncoder(w).Encode(v) // fails only if the client has gone
 }

@@ -139,7 +139,7 @@ func (t *Transport) fetch(ctx context.Context, r *http.Request, request []byte, 
 	select {
 	case whole = <-body.ended:
 	case <-ctx.Done():
-		return reply{}, ctx.Err()
+		return reply{}, idempotency.Retryable(ctx.Err())
 	}
 	// A reply that ends with its connection has only its syntax to show a cut.
 	badJSON := isJSON(whole.mediaType()) && len(whole.Body) > 0 && !json.Valid(whole.Body)

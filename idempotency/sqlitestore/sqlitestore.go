@@ -58,7 +58,7 @@ func Open(ctx context.Context, path string) (*Store, error) {
 		return nil, errors.New("sqlitestore: give the path of a file, or use memstore")
 	}
 	// Never open a file that exists: closing it would drop SQLite's locks on it.
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600) //nolint:gosec // the caller chooses the path
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
 	if err == nil {
 		err = file.Close()
 	}

@@ -89,7 +89,7 @@ func Linearizable(t *testing.T, store idempotency.Store) {
 	)
 	for client := range clients {
 		wg.Go(func() {
-			random := rand.New(rand.NewPCG(1, uint64(client))) //nolint:gosec // a seeded schedule
+			random := rand.New(rand.NewPCG(1, uint64(client)))
 			// A client acts for the last run that it saw, so that most writes apply.
 			seen := cell{run: "none"}
 			for i := range operations {
