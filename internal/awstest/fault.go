@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	// Pass, the zero Fault, lets the call through.
+	// Pass lets the call through. It is the zero Fault.
 	Pass = Fault{}
 	// Refuse drops the connection. The call is not applied.
 	Refuse = Fault{kind: refuse}

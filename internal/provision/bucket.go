@@ -62,7 +62,7 @@ func createBucket(ctx context.Context, client *s3.Client, name string) error {
 
 	rules := []types.LifecycleRule{expire(bodyPrefix, bodyDays)}
 	for _, rule := range ddbstore.Lifecycle() {
-		rules = append(rules, expire(rule.Prefix, int32(rule.Days)))
+		rules = append(rules, expire(rule.Prefix, rule.Days))
 	}
 	_, err := client.PutBucketLifecycleConfiguration(ctx, &s3.PutBucketLifecycleConfigurationInput{
 		Bucket:                 &name,

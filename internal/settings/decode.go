@@ -104,7 +104,7 @@ func (d *decoder) object(n *yaml.Node, v reflect.Value, path string) {
 // check applies the rules that span the keys of v. If values were skipped they
 // can't be judged, except for a webhook that lacks only its secret.
 func (d *decoder) check(n *yaml.Node, v reflect.Value, path string, skipped int) {
-	c, ok := v.Addr().Interface().(checker)
+	c, ok := reflect.TypeAssert[checker](v.Addr())
 	if w, isHook := c.(*Webhook); isHook && skipped == 1 && w.Secret == "" {
 		standIn := *w
 		standIn.Secret = "c3RhbmQtaW4=" // base64, which every scheme takes

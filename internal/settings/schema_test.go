@@ -153,7 +153,7 @@ func TestTheSchemaJudgesFiles(t *testing.T) {
 		t.Error(err)
 	}
 	for _, bad := range []string{
-		"orgin: x", "lease: soon", "lease: -1", "admin_token: plain", "routes: [{revalidate: 5}]",
+		"orygin: x", "lease: soon", "lease: -1", "admin_token: plain", "routes: [{revalidate: 5}]",
 		"routes: [{match: /a, idempotency: true}]", "webhooks: {a: {scheme: md5, secret: '${A}'}}",
 	} {
 		if validate(t, bad) == nil {

@@ -111,7 +111,7 @@ func TestSpellingsThatMeanTheSame(t *testing.T) {
 const hookStart = "webhooks:\n  cms:\n    scheme: token\n"
 
 var mistakes = []struct{ text, want string }{
-	{"# top\norgin: x", `:2: unknown key "orgin": did you mean "origin"?`},
+	{"# top\norygin: x", `:2: unknown key "orygin": did you mean "origin"?`},
 	{"deployId: x", `did you mean "deploy_id"?`},
 	{"routes:\n  - match: /a\n    ttl: 5", `:3: routes[0]: unknown key "ttl": did you mean "revalidate"?`},
 	{"routes:\n  - match: /a\nmax_stale: 5", `:3: unknown key "max_stale": it belongs in an entry of "routes"`},
