@@ -94,10 +94,10 @@ func (p *process) doIn(ctx context.Context, call idempotency.Call, w work, opts 
 }
 
 // start begins a call in the background, and returns a function that awaits its error.
-func (p *process) start(call idempotency.Call, w work, opts ...idempotency.Option) func() error {
+func (p *process) start(call idempotency.Call, w work) func() error {
 	done := make(chan error, 1)
 	go func() {
-		_, err := p.do(call, w, opts...)
+		_, err := p.do(call, w)
 		done <- err
 	}()
 	synctest.Wait()

@@ -140,9 +140,9 @@ func TestTTL(t *testing.T) {
 }
 
 func TestObjectOutlivesItsRecord(t *testing.T) {
-	for days, prefix := range map[time.Duration]string{7: "10d", 10: "100d", 90: "100d", 365: "1000d", 1000: "kept"} {
+	for days, prefix := range map[int]string{7: "10d", 10: "100d", 90: "100d", 365: "1000d", 1000: "kept"} {
 		a := open(t)
-		a.do(large[:40_000], idempotency.WithSuccessTTL(days*day))
+		a.do(large[:40_000], idempotency.WithSuccessTTL(time.Duration(days)*day))
 		if keys := a.objects(); len(keys) != 1 || !strings.HasPrefix(keys[0], "idempotency/"+prefix+"/") {
 			t.Errorf("a record of %d days has the objects %q, want one under %s", days, keys, prefix)
 		}

@@ -7,8 +7,8 @@ import (
 )
 
 // Prices maps the name of a model to its price. A model that is not listed has
-// the price of the longest name that it starts with, so "gpt-4o" covers
-// "gpt-4o-2024-08-06", and "" covers any model.
+// the price of the longest name that it starts with, so "my-model" covers
+// "my-model-2026-08-06", and "" covers any model.
 type Prices map[string]Price
 
 // A Price is the cost of a million tokens, in a currency of your choice.

@@ -40,7 +40,7 @@ func ExampleTransport() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	transport := &idemhttp.Transport{Guard: guard, Prices: idemhttp.Prices{"gpt-4o": {Input: 2.50, Output: 10}}}
+	transport := &idemhttp.Transport{Guard: guard, Prices: idemhttp.Prices{"my-model": {Input: 2.50, Output: 10}}}
 	client := openai.NewClient(option.WithHTTPClient(&http.Client{Transport: transport}))
 	_ = client // use it as ever
 }

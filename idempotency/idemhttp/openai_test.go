@@ -20,7 +20,7 @@ import (
 
 // mockOpenAI answers "call N" to its Nth call, for 1,000 tokens in and 500 out.
 func mockOpenAI(calls *atomic.Int32) http.HandlerFunc {
-	const rest = `"model":"gpt-4o-2024-08-06","usage":{"prompt_tokens":1000,"completion_tokens":500}`
+	const rest = `"model":"my-model-2026-08-06","usage":{"prompt_tokens":1000,"completion_tokens":500}`
 	return func(w http.ResponseWriter, r *http.Request) {
 		var req struct{ Stream bool }
 		_ = json.NewDecoder(r.Body).Decode(&req)
@@ -45,7 +45,7 @@ func mockOpenAI(calls *atomic.Int32) http.HandlerFunc {
 
 func complete(ctx context.Context, client openai.Client, streamed bool, temperature float64, apiKey string) (text string, err error) {
 	params := openai.ChatCompletionNewParams{
-		Model:       openai.ChatModelGPT4o,
+		Model:       "my-model",
 		Messages:    []openai.ChatCompletionMessageParamUnion{openai.UserMessage("Hello")},
 		Temperature: openai.Float(temperature),
 	}
@@ -73,7 +73,7 @@ func TestOpenAIClient(t *testing.T) {
 			defer server.Close()
 			g := newGuard(t, idempotency.WithWait(0))
 			client := openai.NewClient(option.WithBaseURL(server.URL), option.WithMaxRetries(0), option.WithHTTPClient(&http.Client{
-				Transport: &idemhttp.Transport{Guard: g, Base: server.Client().Transport, Prices: idemhttp.Prices{"gpt-4o": {Input: 2, Output: 10}}},
+				Transport: &idemhttp.Transport{Guard: g, Base: server.Client().Transport, Prices: idemhttp.Prices{"my-model": {Input: 2, Output: 10}}},
 			}))
 
 			for _, step := range []struct {

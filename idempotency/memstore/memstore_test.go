@@ -43,7 +43,10 @@ func want(t *testing.T, s *memstore.Store, key string, replay bool, work func(),
 }
 
 func size(t *testing.T, s *memstore.Store) (n int) {
-	for range s.List(t.Context()) {
+	for _, err := range s.List(t.Context()) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		n++
 	}
 	return n

@@ -114,9 +114,9 @@ func (s *Store) scan(ctx context.Context) (keys []string, err error) {
 	found := map[string]bool{}
 	scanShard := func(ctx context.Context, shard redis.Cmdable) error {
 		it := shard.Scan(ctx, 0, s.prefix+"*", 1000).Iterator()
-		for it.Next(ctx) {
+		for key := range it.Vals(ctx) {
 			mu.Lock()
-			found[it.Val()] = true
+			found[key] = true
 			mu.Unlock()
 		}
 		return it.Err()

@@ -41,6 +41,7 @@ func claimHolds(h *harness) {
 	h.holds(first)
 	h.advance(lease - time.Millisecond)
 	h.claim(h.newClaim("a"), first)
+	h.lacks("b")
 	h.win("b")
 	h.holds(first)
 }

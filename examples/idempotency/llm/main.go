@@ -34,7 +34,7 @@ func run(ctx context.Context) error {
 	}
 	transport := &idemhttp.Transport{
 		Guard:  guard,
-		Prices: idemhttp.Prices{"gpt-4o": {Input: 2.50, Output: 10}},
+		Prices: idemhttp.Prices{"my-model": {Input: 2.50, Output: 10}},
 		Base:   api.Client().Transport, // for the real API, leave out this and the base URL
 	}
 	client := openai.NewClient(
@@ -45,7 +45,7 @@ func run(ctx context.Context) error {
 
 	for range 3 {
 		completion, err := client.Chat.Completions.New(ctx, openai.ChatCompletionNewParams{
-			Model:    openai.ChatModelGPT4o,
+			Model:    "my-model",
 			Messages: []openai.ChatCompletionMessageParamUnion{openai.UserMessage("What is the capital of France?")},
 		})
 		if err != nil {
@@ -65,6 +65,6 @@ func run(ctx context.Context) error {
 func mock(w http.ResponseWriter, _ *http.Request) {
 	fmt.Println("(the API is called)")
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = io.WriteString(w, `{"model": "gpt-4o-2024-08-06", "choices": [{"message": {"content": "Paris."}}],
+	_, _ = io.WriteString(w, `{"model": "my-model-2026-08-06", "choices": [{"message": {"content": "Paris."}}],
 		"usage": {"prompt_tokens": 2000, "completion_tokens": 100}}`)
 }
