@@ -166,9 +166,22 @@ func (t *Table) SetDeadline(ctx context.Context, c Claim, deadline time.Time) er
 }
 
 // Complete records the result of a request that published nothing, whether or
-// not it was claimed. A result that is already there stays.
-func (t *Table) Complete(ctx context.Context, c Claim, r Result, now time.Time) error {
-	return t.ensure(ctx, update(c.key(), c.complete(r, now), gone(now).Or(c.unfinished())))
+// not it was claimed, and returns the result on record: one that is already
+// there stays. If the key is on record with other inputs, the error is [ErrMismatch].
+func (t *Table) Complete(ctx context.Context, c Claim, r Result, now time.Time) (Result, error) {
+	if _, err := t.send(ctx, update(c.key(), c.complete(r, now), gone(now).Or(c.unfinished()))); !errors.Is(err, errCondition) {
+		return r, err
+	}
+	switch record, err := t.Record(ctx, c.Page, c.Key, now); {
+	case err != nil || record == nil:
+		return r, err
+	case record.Hash != c.Hash:
+		return r, ErrMismatch
+	case record.Status != Completed: // a derived key, reopened since
+		return r, nil
+	default:
+		return record.Result, nil
+	}
 }
 
 // Record returns the record of a request, or nil if there is none.

@@ -151,8 +151,11 @@ func TestClaim(t *testing.T) {
 	f.want(claim("3", "h", t1), ddbmodel.ErrHeld)
 	f.want(claim("3", "h", t2), nil)
 
-	f.want(f.Complete(ctx, turn.Claim, ddbmodel.Result{ETag: "first"}, t2), nil)
-	f.want(f.Complete(ctx, turn.Claim, ddbmodel.Result{ETag: "second"}, t2), nil)
+	for _, etag := range []string{"first", "second"} {
+		if got, err := f.Complete(ctx, turn.Claim, ddbmodel.Result{ETag: etag}, t2); err != nil || got.ETag != "first" {
+			t.Errorf("completing with %q gave %+v, %v; want the first result", etag, got, err)
+		}
+	}
 	if r, err := f.Record(ctx, pageA.Partition(), "k", t2); err != nil || r.Result.ETag != "first" || r.Failure != (ddbmodel.Failure{}) {
 		t.Errorf("got %+v, %v; want the first result and no failure", r, err)
 	}

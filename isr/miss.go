@@ -62,9 +62,7 @@ func (v visit) round(s *sighting) (answered bool) {
 		go func() { sent <- v.relay(own, because(how, "personal"), func() {}) }()
 	}
 
-	led := false
 	arrived, err := v.c.misses.do(v.r.Context(), s.key, func(ctx context.Context) (*entry, error) {
-		led = true
 		e, err := v.c.obtain(hurry(ctx, true), *s, r)
 		return cmp.Or(r.variant, e), err
 	})
@@ -78,7 +76,7 @@ func (v visit) round(s *sighting) (answered bool) {
 	if err != nil {
 		stale := httpcache.Outcome{Label: httpcache.Stale, Forward: "stale", Detail: "origin-failed"}
 		if s.state != StateFallback || !v.send(s, v.c.now(), stale) {
-			v.failed(r, led, err, how)
+			v.failed(r, err, how)
 		}
 		return true
 	}
@@ -106,18 +104,18 @@ func (v visit) wants(rep *reply) bool {
 }
 
 // failed serves a visitor for whom no page came.
-func (v visit) failed(r *renderer, led bool, err error, how httpcache.Outcome) {
+func (v visit) failed(r *renderer, err error, how httpcache.Outcome) {
 	switch {
 	case errors.Is(err, errNoMemory) && r.reply != nil:
 		abortIf(v.relay(r.reply, because(how, "memory"), r.release))
 	case errors.Is(err, ErrOrigin) && r.reply != nil:
 		abortIf(v.relay(r.reply, because(how, "origin-failed"), r.release))
-	case errors.Is(err, context.DeadlineExceeded) && v.r.Context().Err() != nil, led && errors.Is(err, errRenderTimeout):
+	case errors.Is(err, context.DeadlineExceeded) && v.r.Context().Err() != nil, r.tried && errors.Is(err, errRenderTimeout):
 		v.respond(http.StatusGatewayTimeout, because(how, "origin-timeout"), "the origin did not answer in time")
-	case led && errors.Is(err, ErrOrigin):
+	case r.tried && errors.Is(err, ErrOrigin):
 		v.respond(http.StatusBadGateway, because(how, "origin-failed"), "the origin failed")
 	default:
-		// Another visitor's error page is not this one's to see.
+		// Another render's failure, fresh or on record, is not this visitor's to see.
 		r.close()
 		v.forward(how, nil)
 	}

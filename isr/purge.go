@@ -79,7 +79,10 @@ func (c *Coordinator) Purge(ctx context.Context, p Purge) (PurgeResult, error) {
 		return result, nil
 	}
 	if result.Number, err = c.purge(ctx, targets, p.Soft); err == nil {
-		err = c.table.Complete(ctx, claim, ddbmodel.Result{Outcome: "purged", Purge: result.Number}, c.now())
+		// If the claim was taken over meanwhile, the first to finish is on record.
+		var recorded ddbmodel.Result
+		recorded, err = c.table.Complete(ctx, claim, ddbmodel.Result{Outcome: "purged", Purge: result.Number}, c.now())
+		result.Number, result.Replayed = recorded.Purge, recorded.Purge != result.Number
 	}
 	if err != nil {
 		c.giveUp(ctx, ddbmodel.Turn{Claim: claim})

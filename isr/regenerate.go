@@ -146,7 +146,11 @@ func (c *Coordinator) settle(ctx context.Context, j *job, found sighting, turn d
 	if turn.Claim.Attempt == "" && j.callerKey == "" {
 		return found.entry, result, nil
 	}
-	return found.entry, result, c.table.Complete(ctx, j.claim(""), result.record(), c.now())
+	recorded, err := c.table.Complete(ctx, j.claim(""), result.record(), c.now())
+	if recorded != result.record() { // a duplicate of the request finished first
+		result = replay(ddbmodel.Record{Result: recorded})
+	}
+	return found.entry, result, err
 }
 
 func (c *Coordinator) upload(ctx context.Context, d *draft) error {

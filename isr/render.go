@@ -28,6 +28,7 @@ type renderer struct {
 	// rendered with the visitor's cookies and does not say public.
 	personal func(*reply)
 
+	tried   bool   // a render was begun
 	reply   *reply // the last, if there was one
 	asSent  bool   // it answers the visitor's own request
 	holding string // the body that has room in the budget
@@ -38,6 +39,7 @@ var errRenderTimeout = errors.New("no whole reply within the render timeout")
 
 // render makes the draft that replaces found.
 func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*draft, error) {
+	r.tried = true
 	var old *ddbmodel.Meta
 	if found.entry != nil && r.c.now().Before(found.entry.meta.Expires) {
 		old = found.entry.meta
