@@ -104,8 +104,6 @@ func (a *App) explain(kind, name string, err error) error {
 		return setupError{fmt.Errorf("%s %q: these credentials may not use it: allow %s in their IAM policy", kind, name, call)}
 	case hasCode(err, "UnrecognizedClientException", "InvalidClientTokenId", "InvalidAccessKeyId", "ExpiredToken", "ExpiredTokenException"):
 		return setupError{errors.New("AWS refused the credentials as unknown or expired: sign in again, or check AWS_PROFILE")}
-	case strings.Contains(err.Error(), "get identity: "): // the SDK has no type for this
-		return setupError{errors.New(`found no AWS credentials: sign in, set AWS_PROFILE or AWS_ACCESS_KEY_ID, or use "regen dev", which needs none`)}
 	}
 	return fmt.Errorf("%s %q: %s failed: %w; check the network, AWS_REGION and AWS_ENDPOINT_URL", kind, name, call, rootCause(err))
 }

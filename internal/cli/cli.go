@@ -33,10 +33,8 @@ func Main() int {
 
 // Run runs one command, until it ends or ctx does, and returns its exit code.
 func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	root := newRoot()
+	root := newRoot(stdout, stderr)
 	root.SetArgs(append([]string{}, args...)) // cobra takes nil for os.Args
-	root.SetOut(stdout)
-	root.SetErr(stderr)
 
 	// Whatever cobra refuses before a command starts is a matter of usage.
 	started := false
@@ -64,7 +62,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	return exitFailed
 }
 
-func newRoot() *cobra.Command {
+func newRoot(stdout, stderr io.Writer) *cobra.Command {
 	root := parent("regen", "Incremental static regeneration for any website")
 	root.Long = `regen gives any website incremental static regeneration: visitors get a stored
 page at once, and one worker in the fleet renders it again when it is stale.`
@@ -73,6 +71,8 @@ page at once, and one worker in the fleet renders it again when it is stale.`
   regen purge /pricing
   regen --stack my-site stats`
 	root.Version = currentBuild().Version
+	root.SetOut(stdout)
+	root.SetErr(stderr)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	// Declared here too, so that it may come before the command's name.
 	root.Flags().Bool("json", false, "")
@@ -89,6 +89,12 @@ page at once, and one worker in the fleet renders it again when it is stale.`
 	group("Operate a running site:", regenerateCommand(), purgeCommand(), warmCommand(),
 		pagesCommand(), statsCommand(), doctorCommand(), idempotencyCommand())
 	root.AddCommand(versionCommand())
+
+	// Left alone, cobra answers a misspelt shell with its help and exit code 0.
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Args, completion.RunE = root.Args, root.RunE
+	}
 	return root
 }
 

@@ -78,10 +78,13 @@ func checkSite(ctx context.Context, c *client) control.Check {
 }
 
 func describeVerdict(out *output, v isr.Verdict) {
-	if v.Storable {
-		out.linef("%s is stored: fresh for %s, then served stale for up to %s.", v.URL, span(v.LifetimeSeconds), span(v.StaleSeconds))
-	} else {
+	switch {
+	case !v.Storable:
 		out.linef("%s is not stored. %s", v.URL, control.Explain(v.Reason))
+	case v.StaleSeconds == 0:
+		out.linef("%s is stored: fresh for %s, after which a visitor waits for the next render.", v.URL, span(v.LifetimeSeconds))
+	default:
+		out.linef("%s is stored: fresh for %s, then served stale for up to %s.", v.URL, span(v.LifetimeSeconds), span(v.StaleSeconds))
 	}
 	if v.Status != 0 {
 		out.row("  status", v.Status)

@@ -27,7 +27,7 @@ AWS or at AWS_ENDPOINT_URL. What exists is left as it is.`,
 		if err != nil {
 			return err
 		}
-		cfg, err := app.LoadAWS(cmd.Context())
+		cfg, err := loadAWS(cmd.Context())
 		if err != nil {
 			return err
 		}

@@ -59,7 +59,7 @@ func (o *output) row(cells ...any) {
 	for i, cell := range cells {
 		text[i] = printable(fmt.Sprint(cell))
 	}
-	fmt.Fprintln(o.table, strings.TrimRight(strings.Join(text, "\t"), "\t"))
+	fmt.Fprintln(o.table, strings.Join(text, "\t"))
 }
 
 // field prints a named value, unless it is empty.

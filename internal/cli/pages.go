@@ -99,10 +99,10 @@ func pageTable(out *output, pages []isr.PageInfo) {
 			name += " [" + p.Variant + "]"
 		}
 		if p.S3Key == "" && p.LifetimeSeconds == 0 {
-			out.row(p.State, "-", span(p.AgeSeconds), "-", "-", name, "")
+			out.row(p.State, "-", span(p.AgeSeconds), "-", "-", name, "-")
 			continue
 		}
-		out.row(p.State, p.Status, span(p.AgeSeconds), span(p.LifetimeSeconds), size(p.Size), name, strings.Join(p.Tags, ", "))
+		out.row(p.State, p.Status, span(p.AgeSeconds), span(p.LifetimeSeconds), size(p.Size), name, cmp.Or(strings.Join(p.Tags, ", "), "-"))
 	}
 }
 

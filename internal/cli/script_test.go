@@ -68,7 +68,7 @@ func serveSite(w http.ResponseWriter, r *http.Request) {
 func command(ts *testscript.TestScript, args []string) *exec.Cmd {
 	cmd := exec.Command("regen", args...)
 	cmd.Dir = ts.MkAbs(".")
-	for _, name := range strings.Fields(`HOME GORACE GOCOVERDIR REGEN_LISTEN REGEN_ADMIN_LISTEN REGEN_STORE_TIMEOUT
+	for name := range strings.FieldsSeq(`HOME GORACE GOCOVERDIR REGEN_LISTEN REGEN_ADMIN_LISTEN REGEN_STORE_TIMEOUT
 		REGEN_ADMIN_TOKEN AWS_ENDPOINT_URL AWS_REGION AWS_EC2_METADATA_DISABLED AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY`) {
 		cmd.Env = append(cmd.Env, name+"="+ts.Getenv(name))
 	}

@@ -45,7 +45,7 @@ as many as you like. The control API is shut until REGEN_ADMIN_TOKEN is set.`,
 			}
 			s.Table, s.Bucket, s.Queue = st.table, st.bucket, st.queueURL
 		}
-		if cfg.AWS, err = app.LoadAWS(ctx); err != nil {
+		if cfg.AWS, err = loadAWS(ctx); err != nil {
 			return err
 		}
 		cfg.Poll = 20 * time.Second

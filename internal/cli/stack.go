@@ -33,8 +33,21 @@ func stackName(cmd *cobra.Command) string {
 	return cmp.Or(cmd.Flag("stack").Value.String(), os.Getenv("REGEN_STACK"))
 }
 
-func findStack(ctx context.Context, name string) (*stack, error) {
+// loadAWS also fetches the credentials, so that their absence is not reported
+// as the failure of whichever call comes first.
+func loadAWS(ctx context.Context) (aws.Config, error) {
 	cfg, err := app.LoadAWS(ctx)
+	if err != nil {
+		return cfg, err
+	}
+	if _, err := cfg.Credentials.Retrieve(ctx); err != nil {
+		return cfg, fmt.Errorf(`found no AWS credentials: sign in, set AWS_PROFILE or AWS_ACCESS_KEY_ID, or use "regen dev", which needs none (%w)`, err)
+	}
+	return cfg, nil
+}
+
+func findStack(ctx context.Context, name string) (*stack, error) {
+	cfg, err := loadAWS(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -77,7 +77,7 @@ func (s *stage) fencing(ctx context.Context) error {
 
 	wake()
 	answer := <-f.answer
-	<-ended
+	_ = <-ended // how it takes the refusal is no part of the story
 	if !strings.Contains(answer, refusal) {
 		return fmt.Errorf("DynamoDB did not refuse the old worker's transaction: it answered %q", answer)
 	}

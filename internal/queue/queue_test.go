@@ -92,9 +92,9 @@ func (q *virtualQueue) ChangeMessageVisibility(_ context.Context, in *sqs.Change
 	return new(sqs.ChangeMessageVisibilityOutput), nil
 }
 
-func start(client queue.Client, url string, handle func(ctx context.Context, id, body string) error) *queue.Consumer {
+func start(client queue.Client, handle func(ctx context.Context, id, body string) error) *queue.Consumer {
 	return queue.Start(queue.Config{
-		Client: client, URL: url, Handle: handle,
+		Client: client, URL: "q", Handle: handle,
 		Soon:        func(err error) bool { return errors.Is(err, errBusy) },
 		Concurrency: 4, Hold: 10 * time.Second, Wait: 20 * time.Second,
 		Logger: slog.New(slog.DiscardHandler),
@@ -112,7 +112,7 @@ func TestSlowMessagesAreHandledOnceAndFewAtATime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		q := newQueue(10)
 		var started atomic.Int32
-		c := start(q, "q", func(context.Context, string, string) error {
+		c := start(q, func(context.Context, string, string) error {
 			started.Add(1)
 			time.Sleep(time.Minute) // six times the hold
 			return nil
@@ -138,7 +138,7 @@ func TestRedeliveryBacksOff(t *testing.T) {
 			began := time.Now()
 			var got []int
 			var mu sync.Mutex
-			c := start(newQueue(1), "q", func(context.Context, string, string) error {
+			c := start(newQueue(1), func(context.Context, string, string) error {
 				mu.Lock()
 				defer mu.Unlock()
 				if got = append(got, int(time.Since(began).Seconds())); len(got) < len(want) {
@@ -159,7 +159,7 @@ func TestOutageIsOutlastedWithoutSpinning(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		q := newQueue(1)
 		q.downUntil = time.Now().Add(2 * time.Minute)
-		c := start(q, "q", func(context.Context, string, string) error { return nil })
+		c := start(q, func(context.Context, string, string) error { return nil })
 		time.Sleep(3 * time.Minute)
 		shutdown(t, c)
 		if len(q.messages) != 0 || q.polls > 15 {
@@ -180,7 +180,7 @@ func TestShutdown(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				q := newQueue(6)
-				c := start(q, "q", func(ctx context.Context, _, _ string) error {
+				c := start(q, func(ctx context.Context, _, _ string) error {
 					select {
 					case <-time.After(time.Minute):
 					case <-ctx.Done():

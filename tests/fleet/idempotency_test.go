@@ -53,7 +53,9 @@ routes:
 			t.Errorf("%s: got %d %q, want %d BYPASS %s", tc.what, r.status, r, tc.status, tc.want)
 		}
 	}
-	f.origin.want(t, 8)
+	if f.origin.want(t, 8); t.Failed() {
+		return // what follows counts on from 8
+	}
 
 	order := func(instance int) reply {
 		return send(t, f.instances[instance], http.MethodPost, "/api/orders", "slow", key, "running", "Host", "a.example")
