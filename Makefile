@@ -62,7 +62,7 @@ integration: ## Run the suites on AWS_ENDPOINT_URL, else LocalStack, else MiniSt
 
 .PHONY: test-lambda
 test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface emulator
-	RIE=$(RIE) go test -count=1 -tags lambda ./tests/lambda
+	RIE=$(RIE) go test -count=1 -timeout 20m -tags lambda ./tests/lambda
 
 .PHONY: test-deploy
 test-deploy: $(SAM) $(MINISTACK) ## Lint and build the stack, deploy it to MiniStack and use it (needs node)

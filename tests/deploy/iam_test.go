@@ -1,0 +1,147 @@
+//go:build deploy
+
+package deploy_test
+
+import (
+	"encoding/json"
+	"encoding/xml"
+	"fmt"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const (
+	cloudFrontAPI = "/2020-05-31/"
+	inAccount     = ":us-east-1:000000000000:"
+)
+
+// An access is an action on a resource: one that a call needs, or a policy allows.
+type access struct{ action, resource string }
+
+func (grant access) allows(need access) bool {
+	prefix, wild := strings.CutSuffix(grant.resource, "*")
+	return grant.action == need.action && (grant.resource == need.resource || wild && strings.HasPrefix(need.resource, prefix))
+}
+
+// needed returns what IAM asks of a call.
+func needed(r *http.Request, body []byte) ([]access, error) {
+	if rest, ok := strings.CutPrefix(r.URL.Path, cloudFrontAPI); ok && path.Base(rest) == "invalidation" {
+		return []access{{"cloudfront:CreateInvalidation", "arn:aws:cloudfront::000000000000:" + path.Dir(rest)}}, nil
+	}
+	if op := r.URL.Query().Get("x-id"); op != "" {
+		return []access{{"s3:" + op, "arn:aws:s3:::" + r.URL.Path[1:]}}, nil
+	}
+
+	var in struct {
+		TableName, IndexName, QueueURL, SecretID string
+		RequestItems                             map[string]any
+		TransactItems                            []map[string]struct{ TableName string }
+	}
+	if err := json.Unmarshal(body, &in); err != nil {
+		return nil, fmt.Errorf("unknown call %s %s: %w", r.Method, r.URL, err)
+	}
+	service, op, _ := strings.Cut(r.Header.Get("X-Amz-Target"), ".")
+	onTable := func(op, table string) access {
+		return access{"dynamodb:" + op, "arn:aws:dynamodb" + inAccount + "table/" + table}
+	}
+	var needs []access
+	switch {
+	case service == "AmazonSQS":
+		needs = append(needs, access{"sqs:" + op, "arn:aws:sqs" + inAccount + path.Base(in.QueueURL)})
+	case service == "secretsmanager":
+		needs = append(needs, access{"secretsmanager:" + op, in.SecretID})
+	case in.IndexName != "":
+		needs = append(needs, onTable(op, in.TableName+"/index/"+in.IndexName))
+	case in.TableName != "":
+		needs = append(needs, onTable(op, in.TableName))
+	}
+	for table := range in.RequestItems {
+		needs = append(needs, onTable(op, table))
+	}
+	// A transaction is authorised by the actions inside it.
+	for _, item := range in.TransactItems {
+		for kind, target := range item {
+			needs = append(needs, onTable(kind+"Item", target.TableName))
+		}
+	}
+	if needs == nil {
+		return nil, fmt.Errorf("unknown call %s.%s", service, op)
+	}
+	return needs, nil
+}
+
+// oneOrMany is a policy's string, or list of them.
+type oneOrMany []string
+
+func (s *oneOrMany) UnmarshalJSON(data []byte) error {
+	if data[0] == '"' {
+		data = slices.Concat([]byte("["), data, []byte("]"))
+	}
+	return json.Unmarshal(data, (*[]string)(s))
+}
+
+// granted returns all that a deployed role allows.
+func (a *account) granted(t *testing.T, role string) (grants []access) {
+	t.Helper()
+	res := a.do(t, http.MethodPost, "http://"+a.address, "Action=GetRolePolicy&Version=2010-05-08&PolicyName=regen&RoleName="+role,
+		"Content-Type", "application/x-www-form-urlencoded",
+		"Authorization", "AWS4-HMAC-SHA256 Credential=test/20260101/us-east-1/iam/aws4_request, SignedHeaders=host, Signature=0")
+	var out struct {
+		Document string `xml:"GetRolePolicyResult>PolicyDocument"`
+	}
+	var policy struct {
+		Statement []struct{ Action, Resource oneOrMany }
+	}
+	if xml.Unmarshal([]byte(res.body), &out) != nil || json.Unmarshal([]byte(must(url.PathUnescape(out.Document))), &policy) != nil {
+		t.Fatalf("GetRolePolicy: %s", res.body)
+	}
+	for _, s := range policy.Statement {
+		for _, action := range s.Action {
+			for _, resource := range s.Resource {
+				grants = append(grants, access{action, resource})
+			}
+		}
+	}
+	return grants
+}
+
+// checkPolicies compares each function's role with its calls, both ways.
+func (a *account) checkPolicies(t *testing.T, s stack) {
+	for _, function := range []string{"Serve", "Worker", "Api"} {
+		grants := a.granted(t, s[function+"Role"])
+		needs := append(a.callsOf(strings.ToLower(function)), unseen(function, s)...)
+		reported := map[access]bool{}
+		for _, need := range needs {
+			if !reported[need] && !slices.ContainsFunc(grants, func(grant access) bool { return grant.allows(need) }) {
+				reported[need] = true
+				t.Errorf("%s needs %v, which its role does not allow", function, need)
+			}
+		}
+		for _, grant := range grants {
+			if !slices.ContainsFunc(needs, grant.allows) {
+				t.Errorf("%s may %v, and never does", function, grant)
+			}
+		}
+	}
+}
+
+// unseen returns what a role needs for no call of the function's own.
+func unseen(function string, s stack) []access {
+	// Lambda writes the log and polls the queues with the function's role.
+	logs := "arn:aws:logs" + inAccount + "log-group:" + s[function+"Logs"] + ":log-stream:any"
+	needs := []access{{"logs:CreateLogStream", logs}, {"logs:PutLogEvents", logs}}
+	for _, queue := range []string{s["Queue"], s["InvalidationQueue"]} {
+		if function == "Worker" && queue != "" {
+			arn := "arn:aws:sqs" + inAccount + path.Base(queue)
+			needs = append(needs, access{"sqs:ReceiveMessage", arn}, access{"sqs:DeleteMessage", arn}, access{"sqs:GetQueueAttributes", arn})
+		}
+	}
+	if function == "Serve" { // S3 tells of a missing body only those who may list the bucket
+		needs = append(needs, access{"s3:ListBucket", "arn:aws:s3:::" + s["Bucket"]})
+	}
+	return needs
+}

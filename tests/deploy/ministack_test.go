@@ -1,0 +1,157 @@
+//go:build deploy
+
+package deploy_test
+
+import (
+	"bytes"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/cloudformation"
+
+	"github.com/regen/regen/internal/cdn/cdntest"
+	"github.com/regen/regen/internal/emulator"
+	"github.com/regen/regen/tests/internal/proc"
+)
+
+// An account is a MiniStack whose functions reach AWS through a recorder.
+type account struct {
+	address    string
+	config     aws.Config
+	recorder   string // its URL
+	cloudFront *cdntest.CloudFront
+
+	mu    sync.Mutex
+	calls map[string][]access // by function
+}
+
+var (
+	callerName  = regexp.MustCompile(`app/regen-(\w+)`)
+	functionURL = regexp.MustCompile(`https://([\w-]+)\.lambda-url\.[\w-]+\.on\.aws`)
+)
+
+func newAccount(t *testing.T) *account {
+	t.Helper()
+	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener.Close()
+	a := &account{address: listener.Addr().String(), cloudFront: &cdntest.CloudFront{}, calls: map[string][]access{}}
+	a.config = emulator.Config("http://" + a.address)
+
+	proxy := must(emulator.Proxy("http://" + a.address))
+	proxy.ModifyResponse = a.localizeURLs
+	recorder := httptest.NewServer(a.record(t, proxy))
+	t.Cleanup(recorder.Close)
+	a.recorder = recorder.URL
+
+	dir := t.TempDir()
+	_, port, _ := net.SplitHostPort(a.address)
+	cmd := command(t, []string{"BIND_HOST=127.0.0.1", "GATEWAY_PORT=" + port, "TMPDIR=" + dir, "AWS_ENDPOINT_URL=" + recorder.URL}, tool(t, "MINISTACK"))
+	cmd.Dir = dir
+	proc.Start(t, cmd) // its functions exit when it does
+	proc.Eventually(t, "MiniStack to answer", func() bool {
+		res, err := http.Get("http://" + a.address + "/_ministack/health")
+		return err == nil && res.Body.Close() == nil
+	})
+	return a
+}
+
+// record notes what each of a function's calls must be allowed to do. It sends
+// CloudFront's to the stand-in, which is stricter than MiniStack.
+func (a *account) record(t *testing.T, next *httputil.ReverseProxy) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		if caller := callerName.FindStringSubmatch(r.UserAgent()); caller != nil {
+			needs, err := needed(r, body)
+			if err != nil {
+				t.Errorf("%s: %v", caller[1], err)
+			}
+			a.note(caller[1], needs...)
+		}
+		if strings.HasPrefix(r.URL.Path, cloudFrontAPI) {
+			a.cloudFront.ServeHTTP(w, r)
+			return
+		}
+		next.ServeHTTP(w, r)
+	}
+}
+
+func (a *account) note(function string, needs ...access) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.calls[function] = append(a.calls[function], needs...)
+}
+
+func (a *account) callsOf(function string) []access {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.Clone(a.calls[function])
+}
+
+// localizeURLs points a stack's outputs at MiniStack. It gives them as AWS would.
+func (a *account) localizeURLs(res *http.Response) error {
+	body, err := io.ReadAll(res.Body)
+	res.Body.Close()
+	body = functionURL.ReplaceAll(body, []byte("http://"+a.address+"/_aws/lambda-url/$1"))
+	res.Body = io.NopCloser(bytes.NewReader(body))
+	res.Header.Set("Content-Length", strconv.Itoa(len(body)))
+	return err
+}
+
+// A stack is the outputs and the physical ids of a deployment, by name.
+type stack map[string]string
+
+const stackName = "site"
+
+// deploy creates or updates the stack, as "make deploy-local" does.
+func (a *account) deploy(t *testing.T, parameters ...string) stack {
+	t.Helper()
+	run(t, command(t, []string{
+		"AWS_ENDPOINT_URL=http://" + a.address, "STACK=" + stackName, "BUILD_DIR=" + t.TempDir(),
+		"REGEN_CONFIG=" + must(filepath.Abs("testdata/regen.yaml")), "SAM_CLI_POLL_DELAY=0.5",
+	}, "scripts/deploy-local.sh", parameters...))
+
+	s, client := stack{}, cloudformation.NewFromConfig(a.config)
+	for _, o := range must(client.DescribeStacks(t.Context(), &cloudformation.DescribeStacksInput{StackName: new(stackName)})).Stacks[0].Outputs {
+		s[*o.OutputKey] = *o.OutputValue
+	}
+	for _, r := range must(client.DescribeStackResources(t.Context(), &cloudformation.DescribeStackResourcesInput{StackName: new(stackName)})).StackResources {
+		s[*r.LogicalResourceId] = aws.ToString(r.PhysicalResourceId)
+	}
+	return s
+}
+
+type reply struct {
+	status int
+	header http.Header
+	body   string
+}
+
+// do sends a request for an address on AWS to MiniStack, which goes by its Host.
+func (a *account) do(t *testing.T, method, target, body string, header ...string) reply {
+	t.Helper()
+	u := must(url.Parse(target))
+	r := must(http.NewRequestWithContext(t.Context(), method, "http://"+a.address+u.RequestURI(), strings.NewReader(body)))
+	r.Host = u.Host
+	r.Header.Set("X-Forwarded-Proto", u.Scheme)
+	r.Header.Set("Accept-Encoding", "identity") // MiniStack reads a streamed body as text
+	for kv := range slices.Chunk(header, 2) {
+		r.Header.Set(kv[0], kv[1])
+	}
+	res := must((&http.Client{Timeout: 2 * time.Minute}).Do(r))
+	defer res.Body.Close()
+	return reply{res.StatusCode, res.Header, string(must(io.ReadAll(res.Body)))}
+}

@@ -1,0 +1,106 @@
+//go:build deploy
+
+package deploy_test
+
+import (
+	"debug/buildinfo"
+	"debug/elf"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// combinations returns the parameters of each stack that differs in its
+// resources, by name. The options that only add a statement or an alarm's
+// action are all on with a FIFO queue, and all off with a standard one.
+func combinations() map[string]map[string]string {
+	const account = "us-east-1:111122223333"
+	domain := map[string]string{
+		"DomainNames":    "example.com,www.example.com",
+		"CertificateArn": "arn:aws:acm:" + account + ":certificate/00000000-0000-4000-8000-000000000000",
+	}
+	queues := map[string]map[string]string{"standard": {}, "fifo": {
+		"SecretsArn":         "arn:aws:secretsmanager:" + account + ":secret:site-AbC123",
+		"QueueSenderRoles":   "arn:aws:iam::111122223333:role/cms",
+		"QueueSenderSources": "arn:aws:sns:" + account + ":content",
+		"AlarmTopicArn":      "arn:aws:sns:" + account + ":alarms",
+		"RenderTimeout":      "50",
+	}}
+	all := map[string]map[string]string{}
+	for queue, extras := range queues {
+		for _, front := range []string{"none", "brief", "brief+domain", "full", "full+domain"} {
+			cdn, _, named := strings.Cut(front, "+")
+			p := map[string]string{"Cdn": cdn, "QueueType": queue}
+			maps.Copy(p, extras)
+			if named {
+				maps.Copy(p, domain)
+			}
+			all[front+"+"+queue] = p
+		}
+	}
+	return all
+}
+
+// withDefaults writes a copy of the template with other defaults, which is the
+// only way to give "sam validate" parameters.
+func withDefaults(t *testing.T, parameters map[string]string) string {
+	t.Helper()
+	text := string(must(os.ReadFile(filepath.Join(root, "template.yaml"))))
+	for name, value := range parameters {
+		declaration := regexp.MustCompile(`(?m)^(  ` + name + `:\n    Type: \w+\n    Default: ).*`)
+		if !declaration.MatchString(text) {
+			t.Fatalf("the template has no parameter %s with a default", name)
+		}
+		text = declaration.ReplaceAllString(text, `${1}"`+value+`"`)
+	}
+	return write(t, "template.yaml", text)
+}
+
+func TestEachCombinationLintsAndBuilds(t *testing.T) {
+	sam, config := tool(t, "SAM"), must(filepath.Abs("testdata/regen.yaml"))
+	for name, parameters := range combinations() {
+		t.Run(name, func(t *testing.T) {
+			template, built := withDefaults(t, parameters), t.TempDir()
+			run(t, command(t, nil, sam, "validate", "--lint", "--template", template))
+
+			packaged := parameters["Cdn"] == "none"
+			env := []string{"REGEN_CONFIG="}
+			if packaged {
+				env[0] += config
+			}
+			run(t, command(t, env, sam, "build", "--template", template, "--base-dir", root, "--build-dir", built))
+			for dir, name := range map[string]string{"ServeFunction": "serve", "WorkerFunction": "worker", "ApiFunction": "api"} {
+				checkBootstrap(t, filepath.Join(built, dir, "bootstrap"), name)
+				if _, err := os.Stat(filepath.Join(built, dir, "regen.yaml")); (err == nil) != packaged {
+					t.Errorf("%s: want regen.yaml packaged: %t; found: %v", dir, packaged, err)
+				}
+			}
+		})
+	}
+}
+
+func checkBootstrap(t *testing.T, path, function string) {
+	t.Helper()
+	binary, err := elf.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer binary.Close()
+	if binary.Machine != elf.EM_AARCH64 || binary.Section(".interp") != nil {
+		t.Errorf("%s is not a static arm64 binary", path)
+	}
+	if info := must(buildinfo.ReadFile(path)); !strings.HasSuffix(info.Path, "/functions/"+function) || !strings.Contains(info.String(), "-tags=lambda.norpc") {
+		t.Errorf("%s is %s, built with %v", path, info.Path, info.Settings)
+	}
+}
+
+func TestBadSettingsFailTheBuild(t *testing.T) {
+	config := write(t, "regen.yaml", "routes:\n  - {match: /a, revalidat: 60s}\n")
+	out, err := command(t, []string{"REGEN_CONFIG=" + config}, tool(t, "SAM"), "build", "--build-dir", t.TempDir()).CombinedOutput()
+	if err == nil || !strings.Contains(string(out), "regen.yaml:2") {
+		t.Errorf("sam build: %v, want a failure that names the line\n%s", err, out)
+	}
+}

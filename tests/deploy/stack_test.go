@@ -1,0 +1,263 @@
+//go:build deploy
+
+package deploy_test
+
+import (
+	"crypto/rand"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
+	"github.com/aws/aws-sdk-go-v2/service/sqs"
+
+	"github.com/regen/regen/tests/internal/proc"
+)
+
+const originKey = "key-from-secrets-manager"
+
+// A site is the deployed stack and its origin.
+type site struct {
+	*account
+	stack      stack
+	parameters []string
+	token      string
+
+	version   atomic.Int32 // of the origin's content
+	keyed     atomic.Bool  // whether a render has brought originKey
+	cancelled atomic.Pointer[func()]
+}
+
+func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Header.Get("X-Origin-Key") == originKey {
+		s.keyed.Store(true)
+	}
+	switch {
+	case strings.HasPrefix(r.URL.Path, "/orders/"): // too large for the table
+		if interfere := s.cancelled.Swap(nil); interfere != nil {
+			(*interfere)()
+		}
+		for range 4000 {
+			io.WriteString(w, rand.Text())
+		}
+	case r.Method == http.MethodPost:
+		fmt.Fprintf(w, "%s %s %s %s %s", r.Header.Get("X-Forwarded-Host"), r.Header.Get("Authorization"),
+			r.Header.Get("Cookie"), r.Header.Get("Regen-Origin-Secret"), must(io.ReadAll(r.Body)))
+	default:
+		lifetime := "3600"
+		if r.URL.Path == "/ticker" {
+			lifetime = "1"
+		}
+		w.Header().Set("Cache-Control", "public, stale-while-revalidate=3600, s-maxage="+lifetime)
+		fmt.Fprint(w, "v", s.version.Load())
+	}
+}
+
+func deploySite(t *testing.T, parameters ...string) *site {
+	t.Helper()
+	s := &site{account: newAccount(t)}
+	origin := httptest.NewServer(s)
+	t.Cleanup(origin.Close)
+	secrets := secretsmanager.NewFromConfig(s.config)
+	secret := must(secrets.CreateSecret(t.Context(), &secretsmanager.CreateSecretInput{
+		Name: new("site"), SecretString: new(`{"ORIGIN_KEY": "` + originKey + `"}`),
+	}))
+	s.parameters = slices.Concat(parameters, []string{"Origin=" + origin.URL, "SecretsArn=" + *secret.ARN})
+	s.stack = s.deploy(t, s.parameters...)
+	s.cloudFront.ID = s.stack["Distribution"]
+	s.token = *must(secrets.GetSecretValue(t.Context(), &secretsmanager.GetSecretValueInput{SecretId: new(s.stack["AdminTokenSecretArn"])})).SecretString
+	return s
+}
+
+// page returns X-Regen-Cache and the body.
+func (s *site) page(t *testing.T, path string) string {
+	t.Helper()
+	res := s.visit(t, http.MethodGet, path, "")
+	if res.status != http.StatusOK {
+		t.Fatalf("GET %s: %v", path, res)
+	}
+	return res.header.Get("X-Regen-Cache") + " " + res.body
+}
+
+func (s *site) visit(t *testing.T, method, path, body string, header ...string) reply {
+	t.Helper()
+	return s.do(t, method, s.stack["SiteUrl"]+path[1:], body, header...)
+}
+
+func (s *site) control(t *testing.T, method, path, body string) string {
+	t.Helper()
+	res := s.do(t, method, s.stack["ApiUrl"]+path[1:], body, "Authorization", "Bearer "+s.token, "Content-Type", "application/json")
+	if res.status >= http.StatusMultipleChoices {
+		t.Errorf("%s %s: %v", method, path, res)
+	}
+	return res.body
+}
+
+func (s *site) send(t *testing.T, body string) {
+	in := &sqs.SendMessageInput{QueueUrl: new(s.stack["QueueUrl"]), MessageBody: &body}
+	if strings.HasSuffix(*in.QueueUrl, ".fifo") {
+		in.MessageGroupId, in.MessageDeduplicationId = new(rand.Text()), new(rand.Text())
+	}
+	must(sqs.NewFromConfig(s.config).SendMessage(t.Context(), in))
+}
+
+// edit changes the origin's content, and returns what its pages now say.
+func (s *site) edit() string { return "v" + strconv.Itoa(int(s.version.Add(1))) }
+
+func (s *site) awaitPage(t *testing.T, path, content string) {
+	t.Helper()
+	proc.Eventually(t, path+" to say "+content, func() bool { return strings.HasSuffix(s.page(t, path), " "+content) })
+}
+
+func TestStack(t *testing.T) {
+	t.Parallel()
+	s := deploySite(t)
+	s.use(t)
+	t.Run("policies", func(t *testing.T) { s.checkPolicies(t, s.stack) })
+	t.Run("the command finds the stack", func(t *testing.T) {
+		out := run(t, command(t, []string{"AWS_ENDPOINT_URL=" + s.recorder}, "go", "run", "./cmd/regen", "--stack", stackName, "pages"))
+		if !strings.Contains(out, "/ticker") {
+			t.Errorf("regen pages printed %s", out)
+		}
+	})
+	t.Run("a new deploy id, and back", func(t *testing.T) {
+		before := strings.Fields(s.page(t, "/kept"))[1]
+		after := s.edit()
+		for _, step := range [][2]string{{"DeployId=next", "MISS " + after}, {`DeployId=""`, "HIT " + before}} {
+			s.deploy(t, append(s.parameters, step[0])...)
+			if got := s.page(t, "/kept"); got != step[1] {
+				t.Errorf("%s: got %s, want %s", step[0], got, step[1])
+			}
+		}
+	})
+}
+
+// MiniStack's CloudFront forwards as its policies say, and runs the viewer
+// function, but has no cache.
+func TestStackBehindCloudFront(t *testing.T) {
+	t.Parallel()
+	s := deploySite(t, "Cdn=full", "QueueType=fifo", "DeployId=v1")
+
+	t.Run("it is the only way in", func(t *testing.T) {
+		direct := functionURL.FindString(s.do(t, http.MethodGet, "http://"+s.address+"/2021-10-31/functions/"+s.stack["ServeFunction"]+"/url", "").body)
+		if res := s.do(t, http.MethodGet, direct, ""); res.status != http.StatusForbidden || !strings.Contains(res.body, "CloudFront") {
+			t.Errorf("the function URL answered %v", res)
+		}
+	})
+	t.Run("a form reaches the origin", func(t *testing.T) {
+		res := s.visit(t, http.MethodPost, "/form", "name=Ada",
+			"Content-Type", "application/x-www-form-urlencoded", "Authorization", "Basic YTpi", "Cookie", "session=1")
+		if want := s.stack["DistributionDomainName"] + " Basic YTpi session=1  name=Ada"; res.body != want {
+			t.Errorf("the origin saw %q, want %q", res.body, want)
+		}
+	})
+	t.Run("only anonymous visits may be kept", func(t *testing.T) {
+		for cookie, want := range map[string]string{"_ga=1": "s-maxage=3600", "__prerender_bypass=1": "private"} {
+			if got := s.visit(t, http.MethodGet, "/edge", "", "Cookie", cookie).header.Get("Cache-Control"); !strings.Contains(got, want) {
+				t.Errorf("with %s, Cache-Control is %q, want %s", cookie, got, want)
+			}
+		}
+	})
+	t.Run("a purge invalidates by tag, and is retried", func(t *testing.T) {
+		tags := strings.Split(s.visit(t, http.MethodGet, "/tagged", "").header.Get("Regen-Cache-Tag"), ",")
+		s.cloudFront.Busy(1)
+		s.control(t, http.MethodPost, "/v1/purge", `{"paths": ["/tagged"]}`)
+		proc.Eventually(t, "one of the page's tags to be invalidated", func() bool {
+			return slices.ContainsFunc(slices.Concat(s.cloudFront.Invalidations()...), func(item string) bool {
+				return slices.ContainsFunc(tags, func(tag string) bool { return strings.EqualFold(item, "#"+tag) })
+			})
+		})
+	})
+	s.use(t)
+	t.Run("policies", func(t *testing.T) { s.checkPolicies(t, s.stack) })
+}
+
+// use does everything that a stack is for, so that every permission is used.
+func (s *site) use(t *testing.T) {
+	s.send(t, "poison")
+
+	t.Run("a miss, then a hit", func(t *testing.T) {
+		content := s.edit()
+		for _, want := range []string{"MISS " + content, "HIT " + content} {
+			if got := s.page(t, "/a"); got != want {
+				t.Errorf("got %s, want %s", got, want)
+			}
+		}
+	})
+	t.Run("a message regenerates a page", func(t *testing.T) {
+		content := s.edit()
+		s.send(t, `{"path": "/a", "force": true, "idempotency_key": "release"}`)
+		proc.Eventually(t, "the request to be done", func() bool {
+			res := s.do(t, http.MethodGet, s.stack["ApiUrl"]+"v1/requests/release", "", "Authorization", "Bearer "+s.token)
+			return strings.Contains(strings.ToUpper(res.body), "COMPLETED")
+		})
+		s.edit()
+		s.awaitPage(t, "/a", content)
+		if !s.keyed.Load() {
+			t.Error("the render did not bring the secret header")
+		}
+	})
+	t.Run("a stale page is regenerated behind its visitors", func(t *testing.T) {
+		s.page(t, "/ticker")
+		s.awaitPage(t, "/ticker", s.edit())
+	})
+	t.Run("purges", func(t *testing.T) {
+		for _, purge := range []func(){
+			func() { s.control(t, http.MethodPost, "/v1/purge", `{"paths": ["/a"]}`) },
+			func() { s.send(t, `{"kind": "purge", "paths": ["/a"]}`) },
+			func() { s.visit(t, http.MethodPost, "/a", "") },
+		} {
+			content := s.edit()
+			if got := s.page(t, "/a"); !strings.HasPrefix(got, "HIT") {
+				t.Errorf("before the purge, got %s", got)
+			}
+			purge()
+			s.awaitPage(t, "/a", content)
+		}
+	})
+	t.Run("the control API", func(t *testing.T) {
+		if res := s.do(t, http.MethodGet, s.stack["ApiUrl"]+"v1/pages", ""); res.status != http.StatusUnauthorized {
+			t.Errorf("with no token, got %v", res)
+		}
+		for _, call := range [][4]string{
+			{http.MethodPost, "/v1/regenerate", `{"path": "/b"}`, `"regenerated"`},
+			{http.MethodPost, "/v1/warm", `{"paths": ["/c"]}`, `"/c"`},
+			{http.MethodGet, "/v1/pages", "", `"/b"`},
+			{http.MethodGet, "/v1/pages?path=/b", "", `"/b"`},
+			{http.MethodGet, "/v1/stats", "", `"queue"`},
+		} {
+			if got := s.control(t, call[0], call[1], call[2]); !strings.Contains(got, call[3]) {
+				t.Errorf("%s: got %s, want %s in it", call[1], got, call[3])
+			}
+		}
+		if got := strings.ReplaceAll(s.control(t, http.MethodGet, "/v1/doctor", ""), " ", ""); !strings.Contains(got, `"ok":true`) || strings.Contains(got, `"ok":false`) {
+			t.Errorf("the doctor says %s", got)
+		}
+	})
+	t.Run("a large result is replayed", func(t *testing.T) {
+		order := func(key string) string {
+			return s.visit(t, http.MethodPost, "/orders/new", "", "Idempotency-Key", key).body
+		}
+		if first := order("one"); len(first) < 64<<10 || order("one") != first {
+			t.Errorf("the second reply is not the first: %.200s", first)
+		}
+		s.control(t, http.MethodPost, "/v1/idempotency/check", `{"key": "one"}`)
+		s.control(t, http.MethodDelete, "/v1/idempotency/keys/one", "")
+
+		// A run whose key is deleted meanwhile removes the result that it uploaded.
+		s.cancelled.Store(new(func() { s.control(t, http.MethodDelete, "/v1/idempotency/keys/two", "") }))
+		order("two")
+	})
+	t.Run("a poison message reaches the dead-letter queue", func(t *testing.T) {
+		proc.Eventually(t, "it to be there", func() bool {
+			dead := must(sqs.NewFromConfig(s.config).ReceiveMessage(t.Context(), &sqs.ReceiveMessageInput{QueueUrl: new(s.stack["DeadLetterQueue"])}))
+			return len(dead.Messages) == 1 && *dead.Messages[0].Body == "poison"
+		})
+	})
+}

@@ -1,0 +1,4 @@
+render_headers: {X-Origin-Key: "${ORIGIN_KEY}"}
+store_timeout: 10s
+routes:
+  - {match: /orders/**, idempotency: key}
