@@ -1,0 +1,7 @@
+# Next.js needs no settings until you purge. It has a cache of its own, which
+# would hand regen the old page again; this header makes it render anew.
+#
+#   export NEXT_PREVIEW_ID=$(node -p 'require("./.next/prerender-manifest.json").preview.previewModeId')
+origin: http://127.0.0.1:3000
+render_headers:
+  x-prerender-revalidate: ${NEXT_PREVIEW_ID}

@@ -1,0 +1,3 @@
+// Package sites puts the sites in examples/ behind a real "regen dev", and visits
+// them with Chromium. Run it with "make sites", which builds them first.
+package sites
