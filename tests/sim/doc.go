@@ -1,0 +1,16 @@
+// Package sim checks regen's promises by deterministic simulation. It runs the
+// real isr, ddbmodel and idempotency code against fakeaws, on the virtual time
+// of [testing/synctest].
+//
+// A seed makes a plan: a fleet, a few pages, a mix of visitors, triggers, purges
+// and guarded work, and the faults that strike their calls. A scheduler lets one
+// goroutine at a time run from one call to its next, so the seed decides every
+// interleaving and a run can be replayed exactly. The checkers judge what the
+// origin, the table and the callers saw, and share no logic with the protocol.
+//
+//	go test ./tests/sim                                  200 seeds
+//	go test ./tests/sim -run Seeds -seeds 100000 -for 30m   whichever ends first
+//	go test ./tests/sim -run Seeds -seed 17 -v           one seed, with its whole trace
+//
+// docs/guarantees.md says what each promise covers.
+package sim

@@ -1,0 +1,104 @@
+package sim
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/regen/regen/idempotency"
+)
+
+// recover stops the faults, and checks that all comes right.
+func (w *world) recover() {
+	w.logf("", "faults stop")
+	w.rates, w.network.down = nil, ""
+	if w.weather == storm && w.dice.chance(0.5) {
+		w.checkTakeover()
+	}
+	w.settle()
+	if w.weather != storm {
+		w.checkNothingHeld(progress, time.UnixMilli(0))
+	}
+
+	const longestBackoff = 5 * time.Minute
+	w.runFor(longestBackoff + 2*w.maxSkew())
+	for _, pg := range w.site {
+		if pg.lifetime > 0 {
+			w.checkBecomesFresh(pg)
+		}
+	}
+	w.settle()
+	w.checkNothingHeld(liveness, time.Now().Add(-2*w.maxSkew()))
+	w.guarded.checkHistories(w)
+
+	// All that is left is garbage, but for the ledger's head.
+	w.runFor(400 * day)
+	w.collect(1)
+	for _, it := range w.table.Items() {
+		w.demand(liveness, it.Text("sk") == "HEAD", "", "%s never expires", w.itemName(it.Key()))
+	}
+}
+
+// checkTakeover kills the whole fleet in mid-work. One lease later, by the clock
+// that was furthest ahead, nothing may stand in the way of a new process.
+func (w *world) checkTakeover() {
+	for _, p := range slices.Clone(w.fleet) {
+		p.crash()
+	}
+	w.queueHeld = true
+	defer func() { w.queueHeld = false }()
+	w.runFor(w.lease + w.ahead + time.Millisecond)
+
+	p := w.fleet[0]
+	var orders []*order
+	for _, key := range w.keys[max(len(w.keys)-2, 0):] {
+		orders = append(orders, key.orders...)
+	}
+	for _, pg := range w.site {
+		orders = append(orders, w.request(pg, false, nil))
+	}
+	for _, o := range orders {
+		at := w.submit(p, o)
+		// A forced request or a purge would wait its turn, so it is the time that tells.
+		const enough = 1500 * time.Millisecond
+		ended := w.runUntil(enough, func() bool { return !at.ended.IsZero() })
+		w.demand(progress, ended && !isInProgress(at.err), at.subject, "%s was held up a lease after the fleet crashed", at.name)
+	}
+	for _, key := range w.guarded.keys {
+		c := w.guardedCall(p, key, key.input, 0)
+		w.runUntil(time.Minute, func() bool { return !c.ended.IsZero() })
+		w.demand(progress, !errors.Is(c.err, idempotency.ErrInProgress), guardSubject, "%s was held up a lease after the fleet crashed", c.name)
+	}
+}
+
+// checkBecomesFresh has a visitor come to each process until it has a hit.
+func (w *world) checkBecomesFresh(pg *page) {
+	const visits, apart = 5, 1100 * time.Millisecond
+	for _, p := range w.fleet {
+		// A clock that is ahead of another by a lifetime finds its pages stale.
+		p.offset.Store(0)
+		p.steppedBy += w.maxSkew()
+	}
+	for _, p := range w.fleet[:2] {
+		var v *visit
+		for range visits {
+			v = w.visit(p, pg, http.Header{})
+			if w.runFor(apart); v.ended.IsZero() || v.label() == "HIT" {
+				break
+			}
+		}
+		w.demand(liveness, !v.ended.IsZero() && v.label() == "HIT", pg.path, "%s is not fresh on %s after %d visits", pg.path, p.name, visits)
+	}
+}
+
+// checkNothingHeld checks that no lease or claim lasts beyond a time.
+func (w *world) checkNothingHeld(p promise, beyond time.Time) {
+	for _, it := range w.table.Items() {
+		until := it.Int("lease_expires_ms")
+		if it.Text("status") == "STARTED" || it.Text("run_state") == "running" {
+			until = it.Int("deadline_ms")
+		}
+		w.demand(p, until <= beyond.UnixMilli(), w.subjectOf(it.Key()), "%s is still held, and nobody is working", w.itemName(it.Key()))
+	}
+}
