@@ -1,0 +1,143 @@
+//go:build bench
+
+package bench
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os/exec"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/regen/regen/internal/awstest"
+)
+
+const connections = 64
+
+// TestHits loads each server in turn with one page of a real Next.js site.
+func TestHits(t *testing.T) {
+	var s section
+	load := loadAverage()
+	for _, size := range sized([]int{smallPage, largePage}, []int{largePage}) {
+		t.Run(fmt.Sprintf("%dKB", size>>10), func(t *testing.T) { compareHits(t, &s, size) })
+	}
+	s.noteLoad(load)
+	s.report(t)
+}
+
+func compareHits(t *testing.T, s *section, size int) {
+	next := startNext(t, size)
+	origin, renders := counted(t, next.url)
+	regen := startRegen(t, awstest.New(t), origin)
+	want := get(t, regen.url+nextPage, nil)
+	if len(want) < size*9/10 || len(want) > size*11/10 {
+		t.Fatalf("the page has %d bytes, not about %d", len(want), size)
+	}
+	servers := []server{regen, startBare(t, regen.url+nextPage), startVarnish(t, origin), startNginx(t, origin), next}
+	for _, server := range servers {
+		if got := get(t, server.url+nextPage, nil); got != want {
+			t.Fatalf("%s has another page, of %d bytes", server.name, len(got))
+		}
+		if !*quick {
+			wrk(t, server.url+nextPage, connections, 2) // to warm it up
+		}
+	}
+
+	before := renders.Load()
+	rates, p99s := make([]samples, len(servers)), make([]samples, len(servers))
+	for round := range sized(7, 1) {
+		for turn := range servers {
+			i := (round + turn) % len(servers)
+			rate, p99 := wrk(t, servers[i].url+nextPage, connections, sized(3, 1))
+			rates[i], p99s[i] = append(rates[i], rate), append(p99s[i], p99)
+		}
+	}
+	if n := renders.Load() - before; n > 0 {
+		t.Errorf("%d requests were not hits", n)
+	}
+
+	targets := map[string]float64{"bare Go": 0.9, "Varnish": 1, "next start": 10}
+	chart := panel{Title: fmt.Sprintf("Hits on a %d KB page", size>>10), Unit: "requests a second; more is better"}
+	s.table(number(float64(len(want)))+" bytes", "hits a second", "p99, ms", "regen's hits over its", "target")
+	for i, server := range servers {
+		var ratio, target string
+		if i > 0 {
+			ratio = rates[0].over(rates[i]).String()
+		}
+		if least, ok := targets[server.name]; ok {
+			target = atLeast(rates[0].over(rates[i]).median(), least)
+		}
+		s.row(server.name, rates[i].String(), p99s[i].String(), ratio, target)
+		chart.Bars = append(chart.Bars, bar{server.name, rates[i].median()})
+	}
+	s.panels = append(s.panels, chart)
+}
+
+// counted returns the URL of a proxy to origin, and its count of requests.
+func counted(t *testing.T, origin string) (string, *atomic.Int64) {
+	target, err := url.Parse(origin)
+	check(t, err)
+	var requests atomic.Int64
+	proxy := httptest.NewServer(&httputil.ReverseProxy{Transport: plainClient.Transport, Rewrite: func(r *httputil.ProxyRequest) {
+		requests.Add(1)
+		r.SetURL(target)
+	}})
+	t.Cleanup(proxy.Close)
+	return proxy.URL, &requests
+}
+
+// wrk returns requests a second, and the 99th percentile in milliseconds.
+func wrk(t *testing.T, url string, connections, seconds int) (rate, p99 float64) {
+	t.Helper()
+	out := run(t, exec.Command("wrk", "--latency", "--threads", "1", "--timeout", "30s",
+		"--connections", strconv.Itoa(connections), "--duration", strconv.Itoa(seconds), url))
+	if strings.Contains(out, "Non-2xx") || strings.Contains(out, "Socket errors") {
+		t.Errorf("requests failed:\n%s", out)
+	}
+	latency, err := time.ParseDuration(find(t, `\s99%\s+(\S+)`, out))
+	check(t, err)
+	return findNumber(t, `Requests/sec:\s+(\S+)`, out), milliseconds(latency)
+}
+
+// TestStampede sends a crowd at a missing page, spread over real processes.
+func TestStampede(t *testing.T) {
+	const visitors = 200
+	site := &origin{lifetime: time.Hour, delay: 500 * time.Millisecond}
+	origin := httptest.NewServer(site)
+	t.Cleanup(origin.Close)
+	aws := awstest.New(t)
+	aws.Intercept(func(awstest.Call) awstest.Fault { return awstest.Delay(roundTrip) })
+
+	renders := func(fleet []server) float64 {
+		before := site.renders.Load()
+		var crowd sync.WaitGroup
+		for i := range visitors {
+			crowd.Go(func() {
+				if body, err := fetch(fleet[i%len(fleet)].url+pagePath(int(before)), http.Header{}); err != nil || len(body) != smallPage {
+					t.Errorf("%s gave %d bytes, and the error %v", fleet[0].name, len(body), err)
+				}
+			})
+		}
+		crowd.Wait()
+		return float64(site.renders.Load() - before)
+	}
+
+	var s section
+	s.table(fmt.Sprintf("renders for %d visitors", visitors), "regen", "Varnish", "target")
+	var regens, varnishes []server
+	for _, size := range sized([]int{1, 3, 10}, []int{2}) {
+		for len(regens) < size {
+			regens, varnishes = append(regens, startRegen(t, aws, origin.URL)), append(varnishes, startVarnish(t, origin.URL))
+		}
+		ours, theirs := renders(regens), renders(varnishes)
+		s.row(fmt.Sprint("a fleet of ", size), number(ours), number(theirs), atMost(ours, 1))
+	}
+	s.report(t)
+}

@@ -1,0 +1,161 @@
+//go:build bench
+
+package bench
+
+import (
+	"fmt"
+	"hash/fnv"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/regen/regen/internal/stats"
+	"github.com/regen/regen/isr"
+)
+
+const smallPage, largePage = 6 << 10, 100 << 10
+
+// prose returns text that compresses about as well as a web page: to a third or a quarter.
+func prose(size int) string {
+	dice := rand.New(rand.NewPCG(1, 1))
+	words := rand.NewZipf(dice, 1.3, 2, 2000)
+	var text strings.Builder
+	for text.Len() < size {
+		text.WriteString(strconv.FormatUint((words.Uint64()+1)*2654435761%(36*36*36*36*36), 36) + " ")
+	}
+	return text.String()[:size]
+}
+
+var smallText = prose(smallPage)
+
+// An origin answers any path with 6 KB, under the headers of a Next.js ISR page.
+type origin struct {
+	lifetime, delay time.Duration
+	changes         float64 // the share of renders that change the body
+	tags            int     // of each page, in Cache-Tag
+
+	renders  atomic.Int64
+	mu       sync.Mutex
+	dice     rand.PCG
+	versions map[string]int
+}
+
+func (o *origin) version(path string) int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.versions == nil {
+		o.versions = map[string]int{}
+	}
+	if rand.New(&o.dice).Float64() < o.changes {
+		o.versions[path]++
+	}
+	return o.versions[path]
+}
+
+func (o *origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	const year = 365 * 24 * time.Hour
+	o.renders.Add(1)
+	time.Sleep(o.delay)
+	title, sum := fmt.Sprintf("<h1>%s, version %d</h1>", r.URL.Path, o.version(r.URL.Path)), fnv.New64()
+	io.WriteString(sum, title)
+
+	h := w.Header()
+	h.Set("Cache-Control", fmt.Sprintf("s-maxage=%.0f, stale-while-revalidate=%.0f", o.lifetime.Seconds(), (year-o.lifetime).Seconds()))
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Date", time.Now().UTC().Format(http.TimeFormat))
+	h.Set("Etag", `"`+strconv.FormatUint(sum.Sum64(), 36)+`"`)
+	h.Set("Vary", "rsc, next-router-state-tree, next-router-prefetch, next-router-segment-prefetch, Accept-Encoding")
+	h.Set("X-Nextjs-Cache", "HIT")
+	h["X-Nextjs-Prerender"] = []string{"1", "1"}
+	h.Set("X-Nextjs-Stale-Time", "300")
+	h.Set("X-Powered-By", "Next.js")
+	for i := range o.tags {
+		h.Add("Cache-Tag", fmt.Sprint("tag-", (sum.Sum64()+uint64(i))%1000))
+	}
+	if r.Header.Get("If-None-Match") == h.Get("Etag") {
+		w.WriteHeader(http.StatusNotModified)
+		return
+	}
+	io.WriteString(w, title+smallText[len(title):])
+}
+
+func pagePath(n int) string { return "/articles/a-title-of-the-usual-length-" + strconv.Itoa(n) }
+
+// An instance is a coordinator and its counters, wired as on Lambda.
+type instance struct {
+	*isr.Coordinator
+	*client
+	site  http.Handler
+	stats *stats.Counter
+}
+
+func newInstance(t testing.TB, c *client, o *origin, memoryBytes int64) *instance {
+	in := &instance{client: c, stats: stats.New(stats.Config{DynamoDB: c, Table: "regen"})}
+	var err error
+	in.Coordinator, err = isr.New(isr.Config{
+		DynamoDB: c, S3: c, Bucket: "pages", SQS: c, QueueURL: "queue", MemoryBytes: memoryBytes,
+		Logger: slog.New(slog.DiscardHandler),
+		Observe: func(e isr.Event) {
+			in.stats.Observe(e)
+			if e.Kind == isr.EventStoreError || e.Kind == isr.EventRenderFailure || e.Kind == isr.EventBypass {
+				t.Errorf("a %s, in a run that has no faults", e.Kind)
+			}
+		},
+	})
+	check(t, err)
+	in.site = in.Middleware(o)
+	return in
+}
+
+// A reply is what a visitor got, less its body.
+type reply struct {
+	header http.Header
+	size   int
+	at     time.Time // when the body came
+}
+
+func (r *reply) Header() http.Header { return r.header }
+func (r *reply) WriteHeader(int)     {}
+func (r *reply) cache() string       { return r.header.Get("X-Regen-Cache") }
+
+func (r *reply) Write(p []byte) (int, error) {
+	r.size, r.at = r.size+len(p), time.Now()
+	return len(p), nil
+}
+
+// visit asks for a page, and checks that all of it came.
+func (in *instance) visit(t testing.TB, path string) *reply {
+	r := &reply{header: make(http.Header, 16)}
+	in.site.ServeHTTP(r, &http.Request{Method: http.MethodGet, URL: &url.URL{Path: path}, Body: http.NoBody})
+	if r.size != smallPage {
+		t.Errorf("%s has %d bytes: %v", path, r.size, r.header)
+	}
+	return r
+}
+
+// expect visits a page, and checks how it was answered.
+func (in *instance) expect(t testing.TB, path, cache string) *reply {
+	t.Helper()
+	r := in.visit(t, path)
+	if r.cache() != cache {
+		t.Errorf("%s is a %s, not a %s", path, r.cache(), cache)
+	}
+	return r
+}
+
+// consume works through the messages that are in the queue.
+func (in *instance) consume(t testing.TB, o *origin) {
+	for _, m := range in.queue.Take() {
+		if err := in.Consume(t.Context(), isr.Message(m), o); err != nil {
+			t.Error(err)
+		}
+	}
+}
