@@ -68,13 +68,24 @@ test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface 
 test-deploy: $(SAM) $(MINISTACK) ## Lint and build the stack, deploy it to MiniStack and use it (needs node)
 	SAM=$(SAM) MINISTACK=$(MINISTACK) go test -count=1 -timeout 20m -tags deploy ./tests/deploy
 
+NODE_SITES := examples/nextjs examples/astro
+
 .PHONY: sites
-sites: ## Put real Next.js, Astro and PHP sites behind regen (needs node, php, chromium)
+sites: $(NODE_SITES:=/node_modules/.package-lock.json) ## Put real Next.js, Astro and PHP sites behind regen (needs node, php, chromium)
+	NEXT_TELEMETRY_DISABLED=1 npm --prefix examples/nextjs run build
+	ASTRO_TELEMETRY_DISABLED=1 npm --prefix examples/astro run build
 	go test -count=1 -timeout 20m -tags sites ./tests/sites ./tests/dashboard
 
+$(NODE_SITES:=/node_modules/.package-lock.json): %/node_modules/.package-lock.json: %/package-lock.json
+	npm --prefix $* ci --no-audit --no-fund
+
+.PHONY: memory
+memory: ## Hold regen to 256 MiB under large pages and many URLs (Linux; URLS=10000 is quicker)
+	go test -count=1 -timeout 60m -v -tags memory ./tests/memory $(if $(URLS),-urls $(URLS))
+
 .PHONY: chaos
-chaos: ## Check the protocol under crashes, pauses and lost replies
-	go test -count=1 -tags chaos ./tests/chaos
+chaos: ## Kill and pause real processes, and fail their services (DURATION=10m, SEED=2)
+	go test -count=1 -timeout 0 -v -tags chaos ./tests/chaos $(if $(DURATION),-duration $(DURATION)) $(if $(SEED),-seed $(SEED))
 
 .PHONY: bench
 bench: ## Run the benchmarks
