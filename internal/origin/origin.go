@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -91,6 +92,9 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 		RawQuery:   in.URL.RawQuery,
 		ForceQuery: in.URL.ForceQuery,
 	}
+	if out.Body != nil {
+		out.Body = &endedBody{ReadCloser: out.Body}
+	}
 	if in.Host != "" {
 		out.Header.Set("X-Forwarded-Host", in.Host)
 		out.Header.Set("X-Forwarded-Proto", scheme(in))
@@ -102,6 +106,21 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 		}
 		out.Header.Set("X-Forwarded-For", strings.Join(append(slices.Clip(in.Header["X-Forwarded-For"]), client), ", "))
 	}
+}
+
+// endedBody does not read a request's body again once it has ended. The transport
+// would, to look for bytes past the declared length. By then a quick origin's reply
+// may have begun, at which the server closes the body, and the error would cut the reply.
+type endedBody struct {
+	io.ReadCloser
+	err error
+}
+
+func (b *endedBody) Read(p []byte) (n int, err error) {
+	if b.err == nil {
+		n, b.err = b.ReadCloser.Read(p)
+	}
+	return n, b.err
 }
 
 // scheme returns the scheme that the visitor used.

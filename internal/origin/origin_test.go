@@ -60,6 +60,31 @@ func TestURLIsUntouched(t *testing.T) {
 	}
 }
 
+// closedAtItsEnd is a request's body as a server treats it when the reply begins at once.
+type closedAtItsEnd struct{ data string }
+
+func (b *closedAtItsEnd) Read(p []byte) (int, error) {
+	if b.data == "" {
+		return 0, http.ErrBodyReadAfterClose
+	}
+	n := copy(p, b.data)
+	if b.data = b.data[n:]; b.data == "" {
+		return n, io.EOF
+	}
+	return n, nil
+}
+
+func TestQuickReplyToAPostIsWhole(t *testing.T) {
+	s := start(t, func(w http.ResponseWriter, r *http.Request) { io.Copy(w, r.Body) })
+	r := httptest.NewRequest(http.MethodPost, "/form", &closedAtItsEnd{"a=1"})
+	r.ContentLength = 3
+	w := httptest.NewRecorder()
+	proxyTo(t, s.URL, t.Output()).ServeHTTP(w, r)
+	if w.Code != http.StatusOK || w.Body.String() != "a=1" {
+		t.Errorf("got %d %q, want the form back", w.Code, w.Body)
+	}
+}
+
 func TestPathStaysBelowTheBase(t *testing.T) {
 	s := start(t, func(_ http.ResponseWriter, r *http.Request) { t.Errorf("the origin was asked for %s", r.RequestURI) })
 	for _, target := range []string{"/../x", "/a/%2e%2e/%2E%2E/x", "/..%2Fx", "/..%5Cx", "/..;/x"} {
