@@ -40,6 +40,39 @@ func Privatize(h http.Header) {
 	}
 }
 
+// Rebase takes a reply's age off its lifetimes and stale windows and removes Age, so that a
+// cache keeps it no longer whether or not it would have counted that field.
+func Rebase(h http.Header) {
+	age := ageValue(h)
+	h.Del("Age")
+	for field, lines := range h {
+		var before directives
+		switch {
+		case field == cacheControl:
+			before = parseDirectives(lines)
+		case targetsCDN(field):
+			before, _ = parseTargeted(lines)
+		}
+		if ds := before.aged(age); !slices.Equal(ds, before) {
+			h.Set(field, cmp.Or(ds.String(), maxAge+"=0"))
+		}
+	}
+}
+
+// aged returns what is left of ds at an age.
+func (ds directives) aged(age time.Duration) directives {
+	var overdue time.Duration
+	for _, name := range []string{maxAge, sharedMaxAge} {
+		if lifetime, ok := ds.seconds(name); ok {
+			ds, overdue = ds.with(name, max(lifetime-age, 0)), max(overdue, age-lifetime)
+		}
+	}
+	for _, name := range []string{staleWhileRevalidate, staleIfError} {
+		ds = ds.narrow(name, ds.window(name, forever)-overdue)
+	}
+	return ds
+}
+
 // A Serving is the state of a stored page at the moment when it is served.
 type Serving struct {
 	Freshness Freshness

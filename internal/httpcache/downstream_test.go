@@ -45,6 +45,23 @@ func TestDownstream(t *testing.T) {
 	}
 }
 
+func TestRebase(t *testing.T) {
+	const cc = "Cache-Control: "
+	for _, tt := range []struct{ name, header, want string }{
+		{"new", cc + "S-MaxAge=60,x", cc + "S-MaxAge=60,x"},
+		{"fresh", cc + "max-age=600, s-maxage=105, stale-if-error=9\nAge: 100", cc + "max-age=500, s-maxage=5, stale-if-error=9"},
+		{"stale", cc + "s-maxage=60, stale-while-revalidate=50, stale-if-error=9\nAge: 100", cc + "s-maxage=0, stale-while-revalidate=10"},
+		{"every field", "CDN-Cache-Control: max-age=60\nSurrogate-Control: max-age=9\nAge: 10", "CDN-Cache-Control: max-age=50\nSurrogate-Control: max-age=0"},
+		{"a date needs no change", "Expires: " + tuesday + "\nAge: 10", "Expires: " + tuesday},
+	} {
+		t.Run(tt.name, func(t *testing.T) {
+			h := header(tt.header)
+			Rebase(h)
+			wantHeader(t, h, tt.want)
+		})
+	}
+}
+
 func TestRestrict(t *testing.T) {
 	const cc = "Cache-Control: "
 	for _, tt := range []struct {
