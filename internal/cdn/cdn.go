@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/regen/regen/internal/httpcache"
 )
@@ -23,7 +24,8 @@ type Edge struct {
 }
 
 // Wrap marks private each of next's responses that the distribution could give
-// to the wrong visitor, or keep past a deploy.
+// to the wrong visitor, or keep past a deploy. The others get lifetimes that
+// count from now.
 func (e Edge) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// While a stack is updating, the viewer function may have another deploy
@@ -33,7 +35,9 @@ func (e Edge) Wrap(next http.Handler) http.Handler {
 		r.Header.Del(keyHeader)
 
 		ew := &writer{ResponseWriter: w, edit: func(h http.Header) {
-			if !shared || !e.mayKeep(h) {
+			if shared && e.mayKeep(h) {
+				httpcache.Rebase(h) // AWS does not promise that CloudFront counts an origin's Age
+			} else {
 				httpcache.Privatize(h)
 			}
 		}}
@@ -43,12 +47,17 @@ func (e Edge) Wrap(next http.Handler) http.Handler {
 }
 
 func (e Edge) mayKeep(h http.Header) bool {
-	if len(h["Set-Cookie"]) > 0 { // CloudFront would store the cookie with the page
+	// CloudFront would store a cookie with its page, and would give a reply that
+	// has no lifetime to everyone who was waiting for the same URL. The status is
+	// left to it, since a 304 renews what it has.
+	now := time.Now()
+	reply := httpcache.Reply{Status: http.StatusOK, Header: h, Requested: now, Received: now}
+	if _, refusal := httpcache.Judge(reply, httpcache.Policy{}); refusal != "" {
 		return false
 	}
-	for name := range strings.FieldsSeq(strings.ReplaceAll(strings.Join(h["Vary"], " "), ",", " ")) {
+	for _, name := range httpcache.Vary(h) {
 		is := func(other string) bool { return strings.EqualFold(name, other) }
-		if !is("Accept-Encoding") && !is("Authorization") && !slices.ContainsFunc(e.KeyHeaders, is) {
+		if !is("Authorization") && !slices.ContainsFunc(e.KeyHeaders, is) {
 			return false
 		}
 	}

@@ -23,6 +23,10 @@ func TestEdge(t *testing.T) {
 		{"varies on the key", "deploy:v2", http.Header{"Vary": {"rsc, accept-encoding"}}, kept},
 		{"varies on more", "deploy:v2", http.Header{"Vary": {"Rsc", "Accept-Language"}}, private},
 		{"varies on cookies", "deploy:v2", http.Header{"Vary": {"Cookie"}}, private},
+		{"varies on everything", "deploy:v2", http.Header{"Vary": {"*"}}, private},
+		{"has no lifetime", "deploy:v2", http.Header{"Cache-Control": nil}, "private"},
+		{"is forbidden in a field that CloudFront ignores", "deploy:v2", http.Header{"Cdn-Cache-Control": {"no-store"}}, private},
+		{"is not new", "deploy:v2", http.Header{"Age": {"55"}}, "public, max-age=0, s-maxage=5"},
 	}
 	endings := map[string]func(http.ResponseWriter){
 		"WriteHeader": func(w http.ResponseWriter) { w.WriteHeader(http.StatusNotFound) },
