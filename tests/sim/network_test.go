@@ -237,19 +237,27 @@ func (w *world) answer(x *exchange, d time.Duration, out any, err error) {
 		switch {
 		case passing, errors.Is(err, errReset), errors.Is(err, context.DeadlineExceeded):
 			w.logf(w.subject(x), "%v %s fails: %v", x.owner, describedCall{w, x}, err)
-			p.failing[x.service] = true
-		case errors.Is(err, context.Canceled):
-		case p.failing[x.service]:
-			delete(p.failing, x.service)
-			p.recovered = time.Now()
-			fallthrough
-		default:
+			x.noteHealth(false)
+		case !errors.Is(err, context.Canceled):
+			x.noteHealth(true)
 			if x.actor != nil && x.service == dynamoDB {
 				x.actor.answered = true
 			}
 		}
 		x.wake()
 	})
+}
+
+// noteHealth records what x has shown isr of its service. The guard's calls show it nothing.
+func (x *exchange) noteHealth(answered bool) {
+	switch p := x.process; {
+	case x.storeCall != nil:
+	case !answered:
+		p.failing[x.service] = true
+	case p.failing[x.service]:
+		delete(p.failing, x.service)
+		p.recovered = time.Now()
+	}
 }
 
 // delay keeps a copy of x in the network. It arrives at the worst time, which is
