@@ -4,10 +4,10 @@ import (
 	"context"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/expression"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 )
@@ -17,31 +17,33 @@ import (
 // is a number. Items of another version are not read.
 const version = 1
 
-func (c *Counter) partition() string { return "STATS#" + c.cfg.Tenant }
+type item = map[string]types.AttributeValue
 
-func sortKey(minute int64) string { return time.Unix(minute, 0).UTC().Format(time.RFC3339) }
+func (c *Counter) partition() types.AttributeValue {
+	return &types.AttributeValueMemberS{Value: "STATS#" + c.cfg.Tenant}
+}
 
+func sortKey(minute int64) types.AttributeValue {
+	return &types.AttributeValueMemberS{Value: time.Unix(minute, 0).UTC().Format(time.RFC3339)}
+}
+
+// Expressions are plain text because the emulator of "regen dev" misreads those
+// of the SDK's builder.
 func (c *Counter) addToTable(ctx context.Context, minute int64, t tally) error {
 	expires := time.Unix(minute, 0).Add(MaxWindow + 24*time.Hour)
-	update := expression.
-		Set(expression.Name("v"), expression.Value(version)).
-		Set(expression.Name("ttl"), expression.Value(expires.Unix()))
+	values := item{":version": numberValue(version), ":ttl": numberValue(expires.Unix())}
+	var sums []string
 	for f, n := range t {
-		if n != 0 {
-			update = update.Add(expression.Name(attributes[f]), expression.Value(n))
+		if name := attributes[f]; n != 0 {
+			sums, values[":"+name] = append(sums, name+" :"+name), numberValue(n)
 		}
 	}
-	e, err := expression.NewBuilder().WithUpdate(update).Build()
-	if err != nil {
-		return err
-	}
-	_, err = c.cfg.DynamoDB.UpdateItem(ctx, &dynamodb.UpdateItemInput{
-		TableName: &c.cfg.Table,
-		Key: map[string]types.AttributeValue{
-			"pk": &types.AttributeValueMemberS{Value: c.partition()},
-			"sk": &types.AttributeValueMemberS{Value: sortKey(minute)},
-		},
-		UpdateExpression: e.Update(), ExpressionAttributeNames: e.Names(), ExpressionAttributeValues: e.Values(),
+	_, err := c.cfg.DynamoDB.UpdateItem(ctx, &dynamodb.UpdateItemInput{
+		TableName:                 &c.cfg.Table,
+		Key:                       item{"pk": c.partition(), "sk": sortKey(minute)},
+		UpdateExpression:          aws.String("SET v = :version, #ttl = :ttl ADD " + strings.Join(sums, ", ")),
+		ExpressionAttributeNames:  map[string]string{"#ttl": "ttl"},
+		ExpressionAttributeValues: values,
 	}, func(o *dynamodb.Options) { o.Retryer = aws.NopRetryer{} }) // the next minute's write is the retry
 	if err != nil {
 		return fmt.Errorf("write statistics to table %q: %w", c.cfg.Table, err)
@@ -51,23 +53,18 @@ func (c *Counter) addToTable(ctx context.Context, minute int64, t tally) error {
 
 // readTable calls visit with each minute that is stored, starting at from.
 func (c *Counter) readTable(ctx context.Context, from int64, visit func(minute int64, t tally)) error {
-	match := expression.Key("pk").Equal(expression.Value(c.partition())).
-		And(expression.Key("sk").GreaterThanEqual(expression.Value(sortKey(from))))
-	e, err := expression.NewBuilder().WithKeyCondition(match).Build()
-	if err != nil {
-		return err
-	}
 	pages := dynamodb.NewQueryPaginator(c.cfg.DynamoDB, &dynamodb.QueryInput{
 		TableName: &c.cfg.Table, ConsistentRead: aws.Bool(true),
-		KeyConditionExpression: e.KeyCondition(), ExpressionAttributeNames: e.Names(), ExpressionAttributeValues: e.Values(),
+		KeyConditionExpression:    aws.String("pk = :tenant AND sk >= :from"),
+		ExpressionAttributeValues: item{":tenant": c.partition(), ":from": sortKey(from)},
 	})
 	for pages.HasMorePages() {
 		page, err := pages.NextPage(ctx)
 		if err != nil {
 			return fmt.Errorf("read statistics from table %q: %w", c.cfg.Table, err)
 		}
-		for _, item := range page.Items {
-			if minute, t, ok := decode(item); ok {
+		for _, it := range page.Items {
+			if minute, t, ok := decode(it); ok {
 				visit(minute, t)
 			}
 		}
@@ -75,16 +72,20 @@ func (c *Counter) readTable(ctx context.Context, from int64, visit func(minute i
 	return nil
 }
 
-func decode(item map[string]types.AttributeValue) (minute int64, t tally, ok bool) {
-	sk, ok := item["sk"].(*types.AttributeValueMemberS)
-	if !ok || number(item["v"]) != version {
+func decode(it item) (minute int64, t tally, ok bool) {
+	sk, ok := it["sk"].(*types.AttributeValueMemberS)
+	if !ok || number(it["v"]) != version {
 		return 0, t, false
 	}
 	at, err := time.Parse(time.RFC3339, sk.Value)
 	for f, name := range attributes {
-		t[f] = number(item[name])
+		t[f] = number(it[name])
 	}
 	return at.Unix(), t, err == nil
+}
+
+func numberValue(n int64) types.AttributeValue {
+	return &types.AttributeValueMemberN{Value: strconv.FormatInt(n, 10)}
 }
 
 // number returns the value of a whole number, and 0 for anything else.
