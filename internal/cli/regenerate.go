@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"net/http"
 
 	"github.com/spf13/cobra"
 
@@ -14,6 +15,7 @@ type regeneration struct {
 	Outcome string `json:"outcome"`
 	S3Key   string `json:"s3_key,omitempty"`
 	ETag    string `json:"etag,omitempty"`
+	Status  int    `json:"status,omitempty"`
 	Reason  string `json:"reason,omitempty"`
 	Key     string `json:"idempotency_key,omitempty"`
 }
@@ -51,6 +53,9 @@ func regenerateCommand() *cobra.Command {
 				out.linef("%s is being rendered. This request is queued under the key %s.", req.Path, r.Key)
 			default:
 				out.linef("%s is %s under the key %s.", req.Path, r.Outcome, r.Key)
+			}
+			if r.Status >= http.StatusBadRequest {
+				out.linef("The origin answered %d.", r.Status)
 			}
 		})
 	})

@@ -57,6 +57,8 @@ func serveSite(w http.ResponseWriter, r *http.Request) {
 		io.WriteString(w, `<urlset><url><loc>https://www.example.com/blog/a</loc></url><url><loc>https://www.example.com/blog/b</loc></url></urlset>`)
 	case "/private":
 		w.Header().Set("Cache-Control", "private")
+	case "/misspelt":
+		w.WriteHeader(http.StatusNotFound)
 	case "/broken":
 		w.WriteHeader(http.StatusInternalServerError)
 	default:

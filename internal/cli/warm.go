@@ -116,6 +116,8 @@ func (w *warmer) render(ctx context.Context, pages []urllist.Page, concurrency i
 			var r regeneration
 			err := w.client.post(running, "/v1/regenerate", control.RegenerateRequest{Path: page.Path, Host: page.Host, Force: w.force}, &r)
 			switch {
+			case err == nil && r.Status >= http.StatusBadRequest: // even if that was stored
+				w.note(page, outcomeFailed, fmt.Sprint("the origin answered ", r.Status))
 			case err == nil:
 				w.note(page, r.Outcome, control.Explain(r.Reason))
 			case isPageFault(err):

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -122,7 +123,7 @@ func (s *pageSources) deploy(ctx context.Context, c *client, id string) (pages [
 	q.Set("deploy_id", id)
 	list, err := listPages(ctx, c, q, 0)
 	for _, p := range list.Pages {
-		if p.State != isr.StatePass {
+		if p.State != isr.StatePass && p.Status < http.StatusBadRequest {
 			pages = append(pages, urllist.Page{Host: p.Host, Path: p.URL})
 		}
 	}
