@@ -18,7 +18,7 @@ func TestRegenerate(t *testing.T) {
 
 	first := regenerate(`{"path":"/a"}`)
 	equal(t, "the first outcome", first.Outcome, isr.Regenerated)
-	equal(t, "the second result", regenerate(`{"path":"/a"}`), isr.Result{Outcome: isr.Fresh, S3Key: first.S3Key, ETag: first.ETag})
+	equal(t, "the second result", regenerate(`{"path":"/a"}`), isr.Result{Outcome: isr.Fresh, S3Key: first.S3Key, ETag: first.ETag, Status: 200})
 	f.visit("/a", "HIT /a v1")
 	equal(t, "a forced outcome", regenerate(`{"path":"/a","force":true}`).Outcome, isr.Regenerated)
 	f.visit("/a", "HIT /a v2")
