@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"os"
+	"strings"
 	"sync"
 	"testing"
 
@@ -20,7 +21,8 @@ var sharedKumo = sync.OnceValue(kumo.NewServer)
 func newBackend(t testing.TB) http.Handler {
 	t.Helper()
 	endpoint := os.Getenv("REGEN_TEST_ENDPOINT")
-	var db http.Handler = newDynamo()
+	embedded := newDynamo()
+	var db http.Handler = embedded
 	if external := cmp.Or(os.Getenv("REGEN_TEST_DYNAMODB_ENDPOINT"), endpoint); external != "" {
 		db = proxy(t, external)
 	}
@@ -30,11 +32,15 @@ func newBackend(t testing.TB) http.Handler {
 	rest := proxy(t, endpoint)
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if service, _ := operation(r); service == serviceDynamoDB {
+		switch service, op := operation(r); {
+		case service != serviceDynamoDB:
+			rest.ServeHTTP(w, r)
+		case strings.HasSuffix(op, "TimeToLive"):
+			// Tests keep their own clocks, so no emulator may collect items by the real one.
+			embedded.ServeHTTP(w, r)
+		default:
 			db.ServeHTTP(w, r)
-			return
 		}
-		rest.ServeHTTP(w, r)
 	})
 }
 
