@@ -57,8 +57,9 @@ fmt: $(GOLANGCI_LINT) ## Format the Go source
 
 .PHONY: integration
 integration: ## Run the suites on AWS_ENDPOINT_URL, else LocalStack, else MiniStack
-	scripts/with-aws.sh go test -count=1 -tags integration \
-		./ddbmodel ./isr ./internal/control ./idempotency/ddbstore ./tests/...
+	scripts/with-aws.sh go test -count=1 -timeout 20m -tags integration \
+		./ddbmodel ./isr ./idempotency/ddbstore $(addprefix ./internal/,app control provision queue stats) \
+		$(addprefix ./tests/,fleet idempotency readme scale)
 
 .PHONY: test-lambda
 test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface emulator
@@ -66,7 +67,7 @@ test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface 
 
 .PHONY: test-deploy
 test-deploy: $(SAM) $(MINISTACK) ## Lint and build the stack, deploy it to MiniStack and use it (needs node)
-	SAM=$(SAM) MINISTACK=$(MINISTACK) go test -count=1 -timeout 20m -tags deploy ./tests/deploy
+	SAM=$(SAM) MINISTACK=$(MINISTACK) go test -count=1 -timeout 20m -parallel 3 -tags deploy ./tests/deploy
 
 NODE_SITES := examples/nextjs examples/astro
 
@@ -123,7 +124,7 @@ ifneq ($(REGEN_CONFIG),)
 	install -m 644 "$(REGEN_CONFIG)" "$(ARTIFACTS_DIR)/regen.yaml"
 endif
 	CGO_ENABLED=0 GOOS=$(LAMBDA_OS) GOARCH=$(LAMBDA_ARCH) \
-		$(RELEASE) -tags lambda.norpc -o bin/$(LAMBDA_OS)_$(LAMBDA_ARCH)/$* ./functions/$*
+		go build $(TRIMPATH) -ldflags "-s -w" -tags lambda.norpc -o bin/$(LAMBDA_OS)_$(LAMBDA_ARCH)/$* ./functions/$*
 	install -m 755 bin/$(LAMBDA_OS)_$(LAMBDA_ARCH)/$* "$(ARTIFACTS_DIR)/bootstrap"
 
 .PHONY: clean
