@@ -55,15 +55,19 @@ func operate(cmd *cobra.Command, op operation) *cobra.Command {
 // were given, with a running "regen dev" supplying what was not.
 func connect(cmd *cobra.Command) (*client, error) {
 	ctx := cmd.Context()
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: maxConcurrency}
 	c := &client{api: cmd.Flag("api").Value.String(), http: &http.Client{
 		Timeout:       callTimeout,
-		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: maxConcurrency},
+		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 	if name := stackName(cmd); name != "" && c.api == "" {
 		st, err := findStack(ctx, name)
 		if err != nil {
 			return nil, err
+		}
+		if endpoint := st.aws.BaseEndpoint; endpoint != nil {
+			c.http.Transport = viaEmulator{transport, *endpoint}
 		}
 		c.api, c.site, c.token = strings.TrimRight(st.apiURL, "/"), st.siteURL, cmd.Flag("admin-token").Value.String()
 		if c.token == "" {

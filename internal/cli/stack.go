@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/url"
 	"os"
 	"strings"
 
@@ -89,4 +91,24 @@ func (s *stack) token(ctx context.Context) (string, error) {
 		return "", fmt.Errorf("read the stack's token, which needs secretsmanager:GetSecretValue: %w", err)
 	}
 	return aws.ToString(secret.SecretString), nil
+}
+
+// viaEmulator sends requests for AWS's own hosts to the endpoint that stands in
+// for AWS. MiniStack gives a stack such addresses, and tells them apart by Host.
+type viaEmulator struct {
+	*http.Transport
+	endpoint string
+}
+
+func (t viaEmulator) RoundTrip(r *http.Request) (*http.Response, error) {
+	if host := r.URL.Hostname(); strings.HasSuffix(host, ".on.aws") || strings.HasSuffix(host, ".cloudfront.net") {
+		endpoint, err := url.Parse(t.endpoint)
+		if err != nil {
+			return nil, err
+		}
+		r = r.Clone(r.Context())
+		r.Header.Set("X-Forwarded-Proto", r.URL.Scheme)
+		r.URL.Scheme, r.URL.Host = endpoint.Scheme, endpoint.Host
+	}
+	return t.Transport.RoundTrip(r)
 }
