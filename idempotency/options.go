@@ -40,6 +40,11 @@ const (
 // goroutine between calls.
 type Guard struct {
 	store Store
+	settings
+}
+
+// settings are what an [Option] can change.
+type settings struct {
 	mode  Mode
 	audit bool
 
@@ -58,8 +63,7 @@ func New(store Store, opts ...Option) (*Guard, error) {
 	if store == nil {
 		return nil, errors.New("idempotency: no store; memstore.New is the simplest")
 	}
-	defaults := Guard{
-		store:      store,
+	defaults := Guard{store, settings{
 		mode:       cmp.Or(Mode(os.Getenv(modeVariable)), ModeBoth),
 		wait:       30 * time.Second,
 		lease:      10 * time.Second,
@@ -69,7 +73,7 @@ func New(store Store, opts ...Option) (*Guard, error) {
 		clock:      time.Now,
 		random:     rand.Read,
 		log:        slog.Default(),
-	}
+	}}
 	return defaults.with(opts)
 }
 
@@ -77,7 +81,7 @@ func New(store Store, opts ...Option) (*Guard, error) {
 func (g *Guard) with(opts []Option) (*Guard, error) {
 	c := *g
 	for _, opt := range opts {
-		opt(&c)
+		opt(&c.settings)
 	}
 	switch c.mode {
 	case ModeBoth, ModeRead, ModeWrite, ModeOff:
@@ -105,50 +109,50 @@ func (g *Guard) newRunID() (string, error) {
 }
 
 // An Option changes a setting, for a guard or for one call.
-type Option func(*Guard)
+type Option func(*settings)
 
 // WithMode sets the mode. The default is REGEN_IDEMPOTENCY_MODE, else [ModeBoth].
-func WithMode(m Mode) Option { return func(g *Guard) { g.mode = m } }
+func WithMode(m Mode) Option { return func(s *settings) { s.mode = m } }
 
 // WithWait sets how long a duplicate waits for running work before it gets
 // [ErrInProgress]. The default is 30 seconds; with 0 it is told at once.
-func WithWait(d time.Duration) Option { return func(g *Guard) { g.wait = d } }
+func WithWait(d time.Duration) Option { return func(s *settings) { s.wait = d } }
 
 // WithLease sets how long a claim outlives its last heartbeat, and so how soon a
 // dead worker is replaced. The default is 10 seconds.
-func WithLease(d time.Duration) Option { return func(g *Guard) { g.lease = d } }
+func WithLease(d time.Duration) Option { return func(s *settings) { s.lease = d } }
 
 // WithMaxRun sets the longest run. After it the work's context is canceled and
 // the key can be taken over. The default is an hour.
-func WithMaxRun(d time.Duration) Option { return func(g *Guard) { g.maxRun = d } }
+func WithMaxRun(d time.Duration) Option { return func(s *settings) { s.maxRun = d } }
 
 // WithSuccessTTL sets how long a result is replayed. The default is 7 days. It
 // undoes [WithKeepReplayed].
 func WithSuccessTTL(d time.Duration) Option {
-	return func(g *Guard) { g.successTTL, g.keepReplayed = d, false }
+	return func(s *settings) { s.successTTL, s.keepReplayed = d, false }
 }
 
 // WithFailureTTL sets how long a failure is replayed. The default is an hour.
-func WithFailureTTL(d time.Duration) Option { return func(g *Guard) { g.failureTTL = d } }
+func WithFailureTTL(d time.Duration) Option { return func(s *settings) { s.failureTTL = d } }
 
 // WithKeepReplayed sets the retention of a replay cache: a result that is never
 // replayed goes after unused (0 means [DefaultUnused]), and one that was replayed
 // stays until it is deleted. It undoes [WithSuccessTTL].
 func WithKeepReplayed(unused time.Duration) Option {
-	return func(g *Guard) { g.successTTL, g.keepReplayed = cmp.Or(unused, DefaultUnused), true }
+	return func(s *settings) { s.successTTL, s.keepReplayed = cmp.Or(unused, DefaultUnused), true }
 }
 
 // WithAudit stores a call's parameters beside its outcome. Without it only their
 // hash is stored.
-func WithAudit() Option { return func(g *Guard) { g.audit = true } }
+func WithAudit() Option { return func(s *settings) { s.audit = true } }
 
 // WithLogger sets where the guard reports faults that no caller is told of. The
 // default is [slog.Default].
-func WithLogger(log *slog.Logger) Option { return func(g *Guard) { g.log = cmp.Or(log, g.log) } }
+func WithLogger(log *slog.Logger) Option { return func(s *settings) { s.log = cmp.Or(log, s.log) } }
 
 // WithClock sets the source of the times in records. Timers still come from
 // package time, which testing/synctest controls.
-func WithClock(now func() time.Time) Option { return func(g *Guard) { g.clock = now } }
+func WithClock(now func() time.Time) Option { return func(s *settings) { s.clock = now } }
 
 // WithRand sets the source of run ids, which no two runs may share. Reads of r
 // are serialized. The default is crypto/rand.
@@ -159,7 +163,7 @@ func WithRand(r io.Reader) Option {
 		defer mu.Unlock()
 		return io.ReadFull(r, p)
 	}
-	return func(g *Guard) { g.random = read }
+	return func(s *settings) { s.random = read }
 }
 
 type modeKey struct{}

@@ -25,8 +25,8 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-// DynamoDB is the part of [dynamodb.Client] that the store uses.
-type DynamoDB interface {
+// DynamoDBClient is the part of [dynamodb.Client] that the store uses.
+type DynamoDBClient interface {
 	GetItem(context.Context, *dynamodb.GetItemInput, ...func(*dynamodb.Options)) (*dynamodb.GetItemOutput, error)
 	PutItem(context.Context, *dynamodb.PutItemInput, ...func(*dynamodb.Options)) (*dynamodb.PutItemOutput, error)
 	UpdateItem(context.Context, *dynamodb.UpdateItemInput, ...func(*dynamodb.Options)) (*dynamodb.UpdateItemOutput, error)
@@ -35,8 +35,8 @@ type DynamoDB interface {
 	BatchGetItem(context.Context, *dynamodb.BatchGetItemInput, ...func(*dynamodb.Options)) (*dynamodb.BatchGetItemOutput, error)
 }
 
-// S3 is the part of [s3.Client] that the store uses.
-type S3 interface {
+// S3Client is the part of [s3.Client] that the store uses.
+type S3Client interface {
 	GetObject(context.Context, *s3.GetObjectInput, ...func(*s3.Options)) (*s3.GetObjectOutput, error)
 	PutObject(context.Context, *s3.PutObjectInput, ...func(*s3.Options)) (*s3.PutObjectOutput, error)
 	DeleteObject(context.Context, *s3.DeleteObjectInput, ...func(*s3.Options)) (*s3.DeleteObjectOutput, error)
@@ -44,9 +44,9 @@ type S3 interface {
 
 // Config says where a [Store] keeps its records.
 type Config struct {
-	DynamoDB DynamoDB
+	DynamoDB DynamoDBClient
 	Table    string
-	S3       S3
+	S3       S3Client
 	Bucket   string
 
 	// Namespace is optional. Stores that share a table see only the records of
