@@ -15,11 +15,15 @@ type Turn struct {
 
 // unchanged guards every write to META. The lease alone would not do: a
 // delayed duplicate of Acquire can bring a dead token back.
-func (turn Turn) unchanged() condition {
+func (turn Turn) unchanged() condition { return attr("generation").Equal(value(turn.Replaces)) }
+
+// replaceable also holds where there is no META. Even if there was one, TTL may
+// have collected it during the render.
+func (turn Turn) replaceable() condition {
 	if turn.Replaces == "" {
 		return absent()
 	}
-	return attr("generation").Equal(value(turn.Replaces))
+	return absent().Or(turn.unchanged())
 }
 
 // Publish ends a turn in one transaction: it puts m, completes the request
@@ -28,7 +32,7 @@ func (turn Turn) unchanged() condition {
 func (t *Table) Publish(ctx context.Context, turn Turn, m *Meta, r Result, now time.Time) error {
 	r.Generation = m.Generation
 	err := t.transact(ctx,
-		put(encodeMeta(m), turn.unchanged()),
+		put(encodeMeta(m), turn.replaceable()),
 		update(turn.Claim.key(), turn.Claim.complete(r, now), turn.Claim.unfinished()),
 		// A transaction may touch an item only once, so this one action both
 		// checks the lease and releases it.

@@ -35,9 +35,9 @@ type job struct {
 	draft *draft // the render, once it is made
 }
 
-func (j *job) satisfiedBy(found sighting) bool {
+func (j *job) satisfiedBy(found sighting, now time.Time) bool {
 	switch {
-	case found.entry == nil:
+	case found.entry == nil || !now.Before(found.entry.meta.Expires):
 		return false
 	case j.pinned:
 		return found.entry.generation() != j.replaces

@@ -19,7 +19,7 @@ func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, e
 		if err != nil {
 			return nil, Result{}, err
 		}
-		if j.satisfiedBy(found) {
+		if j.satisfiedBy(found, c.now()) {
 			return c.settle(ctx, j, found, ddbmodel.Turn{})
 		}
 		j.replaces = found.entry.generation()
@@ -46,7 +46,7 @@ func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, e
 	if err != nil {
 		return nil, Result{}, err
 	}
-	if j.satisfiedBy(found) {
+	if j.satisfiedBy(found, c.now()) {
 		return c.settle(ctx, j, found, turn)
 	}
 	turn.Replaces = found.entry.generation()

@@ -163,11 +163,15 @@ func (r *renderer) place(ctx context.Context, d *draft, selecting http.Header) *
 		home := r.withVariant(variant)
 		d.meta.Key = home.key
 		// No row of the variant was known before the origin was called, so if it
-		// has one, that may be the newer, and stays.
-		r.variant, _ = r.c.fill(ctx, &job{
+		// has one, that may be the newer, and stays. It may also be far older, so
+		// visitors get it only as they would any stored page.
+		j := &job{
 			address: home, pinned: true, looked: true, desperate: true,
 			render: func(context.Context, sighting, int64) (*draft, error) { return d, nil },
-		})
+		}
+		if e, _ := r.c.fill(ctx, j); j.draft != nil {
+			r.variant = e
+		}
 	}
 	pointer := r.newMeta(ddbmodel.KindVary)
 	pointer.Vary, pointer.AsOf = d.meta.Vary, d.meta.AsOf
