@@ -14,6 +14,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/andybalholm/brotli"
@@ -73,6 +74,21 @@ func TestEncode(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// An unchanged body is known by its digest, so an encoder's past must not show in its output.
+func TestReusedEncodersLeaveNoTrace(t *testing.T) {
+	sizes := []int{300, 70_000, 6000, 300_000, 1000, largeBody + 5000, largeBody + 1}
+	want := map[int][]byte{}
+	for _, n := range sizes {
+		thorough, quick = newEffort(7, 5), newEffort(3, 2)
+		want[n] = Encode(html(2 * n)[n:], htmlHeader).Bytes()
+	}
+	for _, n := range slices.Concat(sizes, sizes) {
+		if !bytes.Equal(Encode(html(2 * n)[n:], htmlHeader).Bytes(), want[n]) {
+			t.Errorf("%d bytes gave another object than with new encoders", n)
+		}
 	}
 }
 

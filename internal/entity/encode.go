@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/andybalholm/brotli"
 	"github.com/klauspost/compress/gzip"
@@ -29,28 +30,43 @@ func Encode(plain []byte, h http.Header) Body {
 	if len(plain) < smallBody || !Compressible(h) {
 		return pack(parts)
 	}
-	gzipLevel, brotliLevel := 7, 5
+	with := thorough
 	if len(plain) > largeBody {
-		gzipLevel, brotliLevel = 3, 2
+		with = quick
 	}
-	parts[gzipped] = compress(plain, func(w io.Writer) (io.WriteCloser, error) {
-		return gzip.NewWriterLevel(w, gzipLevel)
-	})
-	if parts[gzipped] != nil {
-		parts[brotlied] = compress(plain, func(w io.Writer) (io.WriteCloser, error) {
-			return brotli.NewWriterOptions(w, brotli.WriterOptions{Quality: brotliLevel, LGWin: brotliWindow}), nil
-		})
+	if parts[gzipped] = compress(plain, &with.gzip); parts[gzipped] != nil {
+		parts[brotlied] = compress(plain, &with.brotli)
 	}
 	return pack(parts)
 }
 
-// compress returns plain as an encoder writes it, or nil if that is not worth keeping.
-func compress(plain []byte, encoder func(io.Writer) (io.WriteCloser, error)) []byte {
-	var out bytes.Buffer
-	w, err := encoder(&out)
-	if err != nil {
-		return nil
+// An effort keeps the encoders of one level for reuse, since making a pair allocates over 2 MB.
+type effort struct{ gzip, brotli sync.Pool }
+
+var thorough, quick = newEffort(7, 5), newEffort(3, 2)
+
+func newEffort(gzipLevel, brotliLevel int) *effort {
+	var e effort
+	e.gzip.New = func() any {
+		w, _ := gzip.NewWriterLevel(nil, gzipLevel) // the level is valid
+		return w
 	}
+	e.brotli.New = func() any {
+		return brotli.NewWriterOptions(nil, brotli.WriterOptions{Quality: brotliLevel, LGWin: brotliWindow})
+	}
+	return &e
+}
+
+type encoder interface {
+	io.WriteCloser
+	Reset(io.Writer)
+}
+
+// compress returns plain as one of the encoders writes it, or nil if that is not worth keeping.
+func compress(plain []byte, encoders *sync.Pool) []byte {
+	var out bytes.Buffer
+	w, _ := encoders.Get().(encoder)
+	w.Reset(&out)
 	// Going by chunks gives up on a large body of noise before it has been copied whole.
 	read := 0
 	for chunk := range slices.Chunk(plain, largeBody) {
@@ -62,6 +78,8 @@ func compress(plain []byte, encoder func(io.Writer) (io.WriteCloser, error)) []b
 	if w.Close() != nil || !saves(out.Len(), len(plain)) {
 		return nil
 	}
+	w.Reset(nil) // or the pool would hold on to out
+	encoders.Put(w)
 	return out.Bytes()
 }
 
