@@ -50,10 +50,12 @@ func (c *Coordinator) sight(ctx context.Context, a address, h http.Header, now t
 		if s.entry != nil && !s.suits(h, now) {
 			return s, false
 		}
-		c.assess(ctx, &s, now)
-		// Even for a row that was just read, asking starts the pause before the next.
-		if s.down || !c.shouldReload(s, now) || current {
-			return s, true
+		if current || !c.bothDue(&s, now) {
+			c.assess(ctx, &s, now)
+			// Even for a row that was just read, asking starts the pause before the next.
+			if s.down || !c.shouldReload(s, now) || current {
+				return s, true
+			}
 		}
 		e, err := c.reload(ctx, a)
 		if err != nil {
@@ -71,6 +73,17 @@ func (s *sighting) suits(h http.Header, now time.Time) bool {
 	}
 	variant, ok := s.rule.variant(m.Vary, h)
 	return ok && variant == s.key.Variant
+}
+
+// bothDue reports whether the ledger's head and s's row both have to be read,
+// whatever the head will say. One reload then does for the two.
+func (c *Coordinator) bothDue(s *sighting, now time.Time) bool {
+	if s.entry == nil || !c.ledger.due(now) {
+		return false
+	}
+	mark, _ := c.ledger.known(s.entry)
+	s.judgement = judge(s.entry.meta, s.rule, mark, now)
+	return s.state == StateStale && c.shouldReload(*s, now)
 }
 
 // assess judges s.entry for a visitor who arrived at now. What cannot be

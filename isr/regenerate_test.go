@@ -37,7 +37,7 @@ func TestCallsOfEachPath(t *testing.T) {
 
 	w.advance(61 * time.Second)
 	a.get("/a").is("STALE v1")
-	w.wantCalls("GetItem", "GetItem", "SendMessage") // the ledger's head, META, the hint
+	w.wantCalls("BatchGetItem", "SendMessage") // META with the ledger's head, and the hint
 	a.get("/a").is("STALE v1")
 	w.wantCalls()
 	equal(t, "hints", b.work(), 1)
