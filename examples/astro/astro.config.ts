@@ -5,5 +5,7 @@ export default defineConfig({
   output: "server",
   adapter: node({ mode: "standalone" }),
   server: { host: "127.0.0.1" },
+  // The hosts that visitors use. Astro refuses a form from any other.
+  security: { allowedDomains: [{ hostname: "127.0.0.1" }, { hostname: "localhost" }] },
   build: { inlineStylesheets: "never" },
 });
