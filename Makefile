@@ -67,7 +67,7 @@ test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface 
 
 .PHONY: test-deploy
 test-deploy: $(SAM) $(MINISTACK) ## Lint and build the stack, deploy it to MiniStack and use it (needs node)
-	SAM=$(SAM) MINISTACK=$(MINISTACK) go test -count=1 -timeout 20m -parallel 3 -tags deploy ./tests/deploy
+	SAM=$(SAM) go test -count=1 -timeout 20m -parallel 3 -tags deploy ./tests/deploy
 
 NODE_SITES := examples/nextjs examples/astro
 

@@ -54,8 +54,7 @@ start_ministack() {
 	make --no-print-directory --silent tool-ministack
 	local port
 	port=$(free_port)
-	BIND_HOST=127.0.0.1 GATEWAY_PORT=$port TMPDIR=$scratch \
-		.tools/ministack/bin/ministack >"$scratch/MiniStack.log" 2>&1 &
+	GATEWAY_PORT=$port TMPDIR=$scratch scripts/ministack.sh >"$scratch/MiniStack.log" 2>&1 &
 	servers+=($!)
 	ministack=http://127.0.0.1:$port
 	await MiniStack "$ministack" $!
