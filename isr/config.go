@@ -59,7 +59,8 @@ type Config struct {
 	// is a prefix. If nil, they are Next.js's draft and WordPress's login cookies.
 	BypassCookies []string
 	// RenderHeaders go with every render that replaces a page, to get past the
-	// origin's own cache.
+	// origin's own cache. So they do for a new query or variant of a purged page,
+	// and never for a redirect or a URL whose last reply could not be stored.
 	RenderHeaders http.Header
 	// HonorRequestDirectives lets a visitor's Cache-Control, such as no-cache,
 	// cause a render.

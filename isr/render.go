@@ -48,11 +48,14 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 	r.bodyLost = r.bodyLost || found.down
 	replacing := old != nil && old.Kind == ddbmodel.KindPage
 	header := variantHeader(cmp.Or(r.learned, r.key.Variant))
+	refresh := r.refreshHeader(ctx, found)
 
 	// The first request for a URL may be a link that works once, so it goes as
 	// the visitor sent it, where that could not put anything unkeyed in a page.
 	if r.visitor != nil && !r.rule.declares() && !replacing && r.key.Query == escapeQuery(r.visitor.URL.RawQuery) {
-		d, err := r.ask(ctx, r.visitorRequest(), r.visitor.Header, old, asOf)
+		req := r.visitorRequest()
+		maps.Copy(req.Header, refresh)
+		d, err := r.ask(ctx, req, r.visitor.Header, old, asOf)
 		if !errors.Is(err, errPersonal) {
 			return d, err
 		}
@@ -72,11 +75,7 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 	if req.Header["User-Agent"] == nil {
 		req.Header.Set("User-Agent", "regen")
 	}
-	if replacing || found.purged || r.forced {
-		for name, values := range r.c.cfg.RenderHeaders {
-			req.Header[http.CanonicalHeaderKey(name)] = values
-		}
-	}
+	maps.Copy(req.Header, refresh)
 	r.asSent = false
 
 	// A validator can miss a change within its second, so a purge does without.
@@ -89,6 +88,37 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 		r.close()
 	}
 	return r.ask(ctx, req, header, old, asOf)
+}
+
+// refreshHeader returns the RenderHeaders, if a render of found should have them.
+func (r *renderer) refreshHeader(ctx context.Context, found sighting) http.Header {
+	if len(r.c.cfg.RenderHeaders) == 0 || !r.supersedes(ctx, found) {
+		return nil
+	}
+	header := http.Header{}
+	for name, values := range r.c.cfg.RenderHeaders {
+		header[http.CanonicalHeaderKey(name)] = values
+	}
+	return header
+}
+
+// supersedes reports whether the origin's own cache may hold what a render is
+// meant to replace. Headers that get past that cache may get past a login too,
+// as they do in Next.js. So a URL that turned strangers away, with a redirect or
+// a reply that could not be stored, is never asked with them.
+func (r *renderer) supersedes(ctx context.Context, found sighting) bool {
+	if found.entry == nil || found.entry.meta.Kind == ddbmodel.KindVary {
+		plain := r.withVariant("")
+		plain.key.Query = ""
+		if r.forced || found.down || plain.key == r.key {
+			return r.forced
+		}
+		// An origin may keep one page for every query and variant of a path.
+		if found, _, _ = r.c.look(ctx, plain, ddbmodel.Parts{}); !found.purged {
+			return false
+		}
+	}
+	return found.entry.meta.Kind == ddbmodel.KindPage && found.entry.meta.Status/100 != 3
 }
 
 // canReuse reports whether old's body can serve a new generation.

@@ -116,6 +116,41 @@ func TestRenderHeaders(t *testing.T) {
 	equal(t, "with a replacement", sent(), "secret")
 	a.do(http.MethodPost, "/a")
 	equal(t, "with a visitor's own request", sent(), "")
+
+	a.get("/a?new=1").is("MISS v4") // the POST has purged /a
+	equal(t, "with a new query of a purged page", sent(), "secret")
+	a.get("/a").is("MISS v5")
+	a.get("/a?new=2").is("MISS v6")
+	equal(t, "with a new query of a fresh page", sent(), "")
+}
+
+// Next.js skips its middleware for a request with its header.
+func TestRenderHeadersDoNotGetPastALogin(t *testing.T) {
+	for name, rule := range map[string]isr.Rule{
+		"the redirect leaves a marker": {Match: "/**"},
+		"the redirect is stored":       {Match: "/**", Revalidate: time.Hour},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			w.origin(func(rw http.ResponseWriter, r *http.Request) {
+				if r.Header.Get("Cookie") == "" && r.Header.Get("X-Refresh") == "" {
+					reply(rw, http.StatusTemporaryRedirect, "", "Location", "/login")
+					return
+				}
+				reply(rw, http.StatusOK, "for members", "Cache-Control", isrPage)
+			})
+			a := w.start(rules(rule), func(c *isr.Config) { c.RenderHeaders = http.Header{"X-Refresh": {"secret"}} })
+			a.get("/members").status(http.StatusTemporaryRedirect)
+			a.purge(isr.Purge{All: true})
+			for _, url := range []string{"/members?new=1", "/members"} {
+				a.get(url, "Cookie", "session=ada")
+				a.get(url).status(http.StatusTemporaryRedirect)
+			}
+			_, err := a.regenerate(isr.Request{Path: "/members", Force: true})
+			equal(t, "error", err, nil)
+			a.get("/members").status(http.StatusTemporaryRedirect)
+		})
+	}
 }
 
 func TestDynamicURLTakesNoLocksOrWrites(t *testing.T) {
@@ -298,6 +333,30 @@ func TestUnsafeRequestsPurge(t *testing.T) {
 	equal(t, "a form's POST wrote", slices.Contains(w.ops(), "UpdateItem"), false)
 }
 
+func TestUnsafeRequestCatchesARenderInFlight(t *testing.T) {
+	w := newWorld(t)
+	a := w.start()
+	entered, resume := w.pausesOnce()
+	visitor := async(func() response { return a.get("/a") })
+	<-entered
+	a.do(http.MethodPost, "/a").is("BYPASS v2")
+	resume()
+	visitor().is("MISS v3")
+}
+
+func TestMiddlewareInsideARouterStoresNothing(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "post "+r.PathValue("slug"), "Cache-Control", isrPage)
+	})
+	a, mux := w.start(), http.NewServeMux()
+	mux.Handle("/blog/{slug}", a.handler)
+	mux.Handle("/{$}", a.handler)
+	a.handler = mux
+	a.get("/blog/x").is("BYPASS post x").has("Cache-Status", "inside-router")
+	a.get("/").is("MISS post ")
+}
+
 func TestVisitorsDirectives(t *testing.T) {
 	w := newWorld(t)
 	a, obliging := w.start(), w.start(func(c *isr.Config) { c.HonorRequestDirectives = true })
@@ -342,6 +401,41 @@ func TestLimits(t *testing.T) {
 		equal(t, "bytes", a.get(url+"&extra=1").has("X-Regen-Cache", "BYPASS").Body.Len(), limit+1)
 	}
 	a.get("/" + strings.Repeat("a", 9000)).status(http.StatusRequestURITooLong)
+}
+
+// stalledVisitor takes no byte of a body until it is closed.
+type stalledVisitor struct {
+	*httptest.ResponseRecorder
+	reached, closed chan struct{}
+}
+
+func (v stalledVisitor) Write(p []byte) (int, error) {
+	close(v.reached)
+	<-v.closed
+	return len(p), nil
+}
+
+func TestLargeBodyWithNoRoomIsStreamedFromTheOrigin(t *testing.T) {
+	const size = 1 << 20
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, _ *http.Request) {
+		reply(rw, 200, strings.Repeat("x", size), "Cache-Control", isrPage, "Content-Type", "image/png")
+	})
+	a := w.start(func(c *isr.Config) { c.MaxBodyBytes, c.MemoryBytes, c.StoreTimeout = size, 3*size, 3*time.Second })
+	a.wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated)
+	a.wantOutcome(isr.Request{Path: "/b"}, isr.Regenerated)
+
+	slow := stalledVisitor{httptest.NewRecorder(), make(chan struct{}), make(chan struct{})}
+	served := async(func() bool {
+		a.handler.ServeHTTP(slow, httptest.NewRequest(http.MethodGet, "/a", nil))
+		return true
+	})
+	<-slow.reached
+	a.get("/a").has("X-Regen-Cache", "HIT") // it shares the slow visitor's body
+	equal(t, "bytes", a.get("/b").has("Cache-Status", "detail=memory").Body.Len(), size)
+	close(slow.closed)
+	served()
+	a.get("/b").has("X-Regen-Cache", "HIT")
 }
 
 func TestEventStreamFlowsAtOnce(t *testing.T) {
