@@ -92,6 +92,27 @@ chaos: ## Kill and pause real processes, and fail their services (DURATION=10m, 
 bench: ## Run the benchmarks
 	go test -run '^$$' -bench . ./tests/bench
 
+SEEDS    ?= 100000
+SIMTIME  ?= 30m
+FUZZTIME ?= 10s
+
+.PHONY: sim
+sim: ## Simulate a fleet under faults, for SEEDS=100000 or SIMTIME=30m, whichever ends first
+	go test -count=1 -timeout 0 -v ./tests/sim -run '^TestSeeds$$' -seeds $(SEEDS) -for $(SIMTIME)
+
+.PHONY: mutants
+mutants: ## Remove each safeguard in turn, and see the simulation catch it
+	go test -count=1 -timeout 20m -v -tags mutants ./tests/sim/mutants -run Caught
+
+.PHONY: fuzz
+fuzz: ## Run each fuzz target for FUZZTIME=10s (PKGS=./isr/... for some)
+	@go list -f '{{.ImportPath}} {{.Dir}}' $(PKGS) | while read -r pkg dir; do \
+		for target in $$(grep -hos '^func Fuzz[A-Za-z0-9_]*' "$$dir"/*_test.go | cut -c6-); do \
+			echo "=== $$pkg $$target"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$$pkg" || exit; \
+		done; \
+	done
+
 .PHONY: ledger
 ledger: ## Model-check the purge ledger and its mutants (needs spin)
 	scripts/check-ledger.sh
