@@ -15,6 +15,7 @@ import (
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/entity"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
 )
 
 // passLife is how long a marker sends requests straight to the origin.
@@ -83,9 +84,9 @@ func (a address) storable(head httpcache.Reply) (f httpcache.Freshness, refusal 
 	return f, refusal
 }
 
-// forEveryone reports whether a reply says that cookies had no part in it.
+// forEveryone reports whether a reply says that who asked had no part in it.
 func forEveryone(h http.Header) bool {
-	return httpcache.Public(h) && !slices.Contains(httpcache.Vary(h), "Cookie")
+	return httpcache.Public(h) && !slices.ContainsFunc(httpcache.Vary(h), identity.Header)
 }
 
 // redirectsToItself finds a redirect that would loop once stored, as one to the

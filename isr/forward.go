@@ -11,6 +11,7 @@ import (
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/entity"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
 )
 
 // forward gives the origin the visitor's own request, and the visitor its
@@ -91,11 +92,8 @@ func abortIf(err error) {
 
 // personal reports whether a request says who is asking, in one of the usual ways.
 func personal(request http.Header) bool {
-	for _, name := range [...]string{
-		"Cookie", "Authorization", "X-Api-Key", "Api-Key", "Apikey", "X-Auth-Token", "X-Access-Token",
-		"Cf-Access-Jwt-Assertion", "X-Amzn-Oidc-Data", "X-Goog-Iap-Jwt-Assertion",
-	} {
-		if request[name] != nil {
+	for name := range request {
+		if identity.Header(name) {
 			return true
 		}
 	}
@@ -146,17 +144,19 @@ func (v visit) holdsPage(ctx context.Context, a address) bool {
 	if variant, ok := a.rule.variant(nil, v.r.Header); ok {
 		a = a.withVariant(variant)
 	}
-	s, _, err := v.c.look(ctx, a, ddbmodel.Parts{})
+	s, state, err := v.c.look(ctx, a, ddbmodel.Parts{Lock: true})
 	if err != nil {
 		// This instance, at least, must not serve its copy. Whether others have one
 		// is unknown, so the purge is tried, and its failure logged.
 		v.c.memory.update(a.key, func(*entry) *entry { return nil })
 		return true
 	}
-	if s.entry == nil {
+	switch {
+	case v.c.now().Before(state.LeaseExpires):
+		return true // a render in flight may have read the old content
+	case s.entry == nil:
 		return false
-	}
-	if len(s.entry.meta.Vary) > 0 {
+	case len(s.entry.meta.Vary) > 0:
 		return true // its variants may be newer than it is
 	}
 	return s.state != StateMissing && s.state != StatePass

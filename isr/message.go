@@ -23,7 +23,8 @@ type envelope struct {
 type requestMessage struct {
 	envelope
 	Request
-	Async bool `json:"async,omitempty"` // means nothing here, but a body for the API is also a message
+	Tenant *string `json:"tenant,omitempty"` // the sender's [Config.Tenant], if it is a Coordinator
+	Async  bool    `json:"async,omitempty"`  // means nothing here, but a body for the API is also a message
 }
 
 type purgeMessage struct {

@@ -15,6 +15,11 @@ var errWaitedEnough = errors.New("waited a whole render timeout")
 
 // miss serves a visitor who has to wait for a render.
 func (v visit) miss(s sighting) {
+	if httpcache.Withholds(v.r.Header) {
+		// The page would be keyed on a header that the origin never saw.
+		v.forward(s.missed(), nil)
+		return
+	}
 	// What arrives may be another variant, or already purged, so there can be
 	// more than one round. After a few, the origin is the quicker way.
 	const maxRounds = 4

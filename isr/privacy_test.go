@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -75,12 +77,49 @@ func TestFirstVisitWithCookies(t *testing.T) {
 
 func TestFirstVisitWithAnAPIKey(t *testing.T) {
 	w := newWorld(t)
+	a := w.start()
+	for _, name := range []string{"X-Api-Key", "X-Goog-Api-Key", "X-Amzn-Oidc-Data"} {
+		w.origin(func(rw http.ResponseWriter, r *http.Request) {
+			reply(rw, 200, "key="+r.Header.Get(name), "Cache-Control", isrPage)
+		})
+		a.get("/"+name, name, "ann").is("MISS key=ann")
+		a.get("/" + name).is("HIT key=")
+	}
+}
+
+func TestVariedAPIKeyIsNotStored(t *testing.T) {
+	w := newWorld(t)
 	w.origin(func(rw http.ResponseWriter, r *http.Request) {
-		reply(rw, 200, "key="+r.Header.Get("X-Api-Key"), "Cache-Control", isrPage)
+		reply(rw, 200, "key="+r.Header.Get("X-Api-Key"), "Cache-Control", "public, "+isrPage, "Vary", "X-Api-Key")
 	})
 	a := w.start()
-	a.get("/a", "X-Api-Key", "ann").is("MISS key=ann")
+	a.get("/a", "X-Api-Key", "secret").is("MISS key=secret")
+	a.get("/a", "X-Api-Key", "secret").is("BYPASS key=secret")
 	a.get("/a").is("HIT key=")
+	if items := fmt.Sprint(w.Items(t)); strings.Contains(items, "secret") {
+		t.Errorf("the key is in the table: %s", items)
+	}
+}
+
+func TestRenderFuncSeesNoVisitor(t *testing.T) {
+	type user struct{}
+	site := newWorld(t).start().Middleware(isr.RenderFunc(func(ctx context.Context, _ *url.URL) (isr.Page, error) {
+		return isr.Page{Body: fmt.Append(nil, ctx.Value(user{})), Revalidate: time.Minute}, nil
+	}))
+	rec := httptest.NewRecorder()
+	site.ServeHTTP(rec, httptest.NewRequestWithContext(context.WithValue(t.Context(), user{}, "ann"), http.MethodGet, "/a", nil))
+	equal(t, "the user", rec.Body.String(), "<nil>")
+}
+
+func TestVariantIsKeyedOnWhatTheOriginSaw(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "lang="+r.Header.Get("Accept-Language"), "Cache-Control", isrPage, "Vary", "Accept-Language")
+	})
+	a := w.start()
+	a.get("/a", "Accept-Language", "fr", "Connection", "accept-language")
+	a.get("/a", "Accept-Language", "fr", "Connection", "keep-alive, TE", "Te", "trailers").is("MISS lang=fr")
+	a.get("/a", "Accept-Language", "fr").is("HIT lang=fr")
 }
 
 func TestPublicReplyIsStoredDespiteCookies(t *testing.T) {

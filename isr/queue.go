@@ -34,6 +34,9 @@ func (c *Coordinator) consume(ctx context.Context, m Message, origin http.Handle
 	parsed, err := parseMessage(m.Body)
 	switch body := parsed.(type) {
 	case *requestMessage:
+		if body.Tenant != nil && *body.Tenant != c.cfg.Tenant {
+			return invalid("the request is for the tenant %.80q, not %q: give each tenant a queue of its own", *body.Tenant, c.cfg.Tenant)
+		}
 		body.Key = cmp.Or(body.Key, m.ID)
 		var result Result
 		if result, err = c.Regenerate(ctx, body.Request, origin); err == nil {
@@ -65,7 +68,8 @@ func (c *Coordinator) Enqueue(ctx context.Context, req Request) (key string, err
 		return "", err
 	}
 	req.Path, req.Host = j.key.URL(), j.tenant.host // in ASCII, which SQS always takes
-	if err := c.queue.send(ctx, j.key, c.token(), requestMessage{envelope: envelope{messageVersion, kindRequest}, Request: req}); err != nil {
+	message := requestMessage{envelope: envelope{messageVersion, kindRequest}, Request: req, Tenant: &c.cfg.Tenant}
+	if err := c.queue.send(ctx, j.key, c.token(), message); err != nil {
 		return "", err
 	}
 	return req.Key, nil

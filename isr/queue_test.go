@@ -3,6 +3,7 @@ package isr_test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -166,5 +167,34 @@ func TestMessagesCarryTheirVersion(t *testing.T) {
 	if err := json.Unmarshal([]byte(w.Receive(t)[0].Body), &body); err != nil {
 		t.Fatal(err)
 	}
-	equal(t, "message", fmt.Sprint(body), "map[idempotency_key:k kind:request path:/a v:1]")
+	equal(t, "message", fmt.Sprint(body), "map[idempotency_key:k kind:request path:/a tenant: v:1]")
+}
+
+func TestAnotherTenantsRequestIsLeftOnTheQueue(t *testing.T) {
+	w := newWorld(t)
+	if _, err := w.start().Enqueue(t.Context(), isr.Request{Path: "/a"}); err != nil {
+		t.Fatal(err)
+	}
+	other := w.start(func(c *isr.Config) { c.Tenant = "other" })
+	if err := other.Consume(t.Context(), isr.Message(w.Receive(t)[0]), w); !errors.Is(err, isr.ErrInvalid) {
+		t.Errorf("got %v, want it refused", err)
+	}
+	w.wantLog("give each tenant a queue")
+	w.wantRenders(0)
+}
+
+func TestKeyOnARouteThatIsNotCached(t *testing.T) {
+	w := newWorld(t)
+	a := w.start(rules(isr.Rule{Match: "/account/**", Bypass: true}))
+	key, err := a.Enqueue(t.Context(), isr.Request{Path: "/account/x"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	a.work()
+	if info, err := a.Lookup(t.Context(), "", key); err != nil || info.Outcome != isr.Uncacheable {
+		t.Errorf("got %+v, %v; want it completed as uncacheable", info, err)
+	}
+	if _, err := a.regenerate(isr.Request{Path: "/account/y", Key: key}); !errors.Is(err, isr.ErrKeyReused) {
+		t.Errorf("the key on another path gave %v", err)
+	}
 }

@@ -136,21 +136,27 @@ func (c *Coordinator) acquire(ctx context.Context, j *job, turn *ddbmodel.Turn) 
 	}
 }
 
-// settle ends a job that is satisfied by a page which it did not render. The
-// outcome is recorded if there is a claim to complete, or a caller to replay to.
+// settle ends a job that is satisfied by a page which it did not render.
 func (c *Coordinator) settle(ctx context.Context, j *job, found sighting, turn ddbmodel.Turn) (*entry, Result, error) {
 	result := resultOf(found.entry.meta)
 	if result.Outcome == Regenerated && !j.force {
 		result.Outcome = Fresh
 	}
+	result, err := c.conclude(ctx, j, turn, result)
+	return found.entry, result, err
+}
+
+// conclude records the result of a job that published nothing, if there is a
+// claim to complete or a caller to replay to.
+func (c *Coordinator) conclude(ctx context.Context, j *job, turn ddbmodel.Turn, result Result) (Result, error) {
 	if turn.Claim.Attempt == "" && j.callerKey == "" {
-		return found.entry, result, nil
+		return result, nil
 	}
 	recorded, err := c.table.Complete(ctx, j.claim(""), result.record(), c.now())
 	if recorded != result.record() { // a duplicate of the request finished first
 		result = replay(ddbmodel.Record{Result: recorded})
 	}
-	return found.entry, result, err
+	return result, err
 }
 
 func (c *Coordinator) upload(ctx context.Context, d *draft) error {

@@ -27,11 +27,16 @@ type Page struct {
 
 // RenderFunc makes an origin of a function. An error is a failed render, which
 // keeps the old page; its text is logged and recorded, and visitors never see it.
+// Its page is for everyone, so its context has no values, which could be a visitor's.
 type RenderFunc func(ctx context.Context, u *url.URL) (Page, error)
+
+type valueless struct{ context.Context }
+
+func (valueless) Value(any) any { return nil }
 
 // ServeHTTP implements [http.Handler].
 func (f RenderFunc) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	page, err := f(r.Context(), r.URL)
+	page, err := f(valueless{r.Context()}, r.URL)
 	for _, tag := range page.Tags {
 		if strings.Contains(tag, ",") {
 			err = cmp.Or(err, fmt.Errorf("the tag %q has a comma, so it could not be purged", tag))

@@ -53,9 +53,6 @@ func (c *Coordinator) Regenerate(ctx context.Context, req Request, origin http.H
 	if err != nil {
 		return Result{}, err
 	}
-	if j.rule.Bypass {
-		return Result{Outcome: Uncacheable, Reason: "rule"}, nil
-	}
 	result, err := c.run(ctx, j, origin)
 	if err != nil {
 		return Result{}, fmt.Errorf("regenerate %s: %w", j.key.URL(), err)
@@ -64,24 +61,16 @@ func (c *Coordinator) Regenerate(ctx context.Context, req Request, origin http.H
 }
 
 func (c *Coordinator) run(ctx context.Context, j *job, origin http.Handler) (Result, error) {
-	switch {
-	case j.callerKey != "":
+	if j.callerKey != "" {
 		// A repeat is replayed whatever has become of the page since.
-		claim := j.claim("")
-		known, err := c.bind(ctx, c.keyPartition(j.tenant, j.callerKey), claim, j.key.URL())
-		if err != nil {
-			return Result{}, err
+		if record, err := c.recall(ctx, j); err != nil || record.Status == ddbmodel.Completed {
+			return replay(record), err
 		}
-		if known {
-			record, err := c.table.Record(ctx, claim.Page, claim.Key, c.now())
-			if err != nil {
-				return Result{}, err
-			}
-			if record != nil && record.Status == ddbmodel.Completed {
-				return replay(*record), nil
-			}
-		}
-	case j.force:
+	}
+	if j.rule.Bypass {
+		return c.conclude(ctx, j, ddbmodel.Turn{}, Result{Outcome: Uncacheable, Reason: "rule"})
+	}
+	if j.force && j.callerKey == "" {
 		j.callerKey = c.token() // each forced request is one of its own
 	}
 	r := &renderer{c: c, address: j.address, origin: origin, forced: j.force}
@@ -90,6 +79,20 @@ func (c *Coordinator) run(ctx context.Context, j *job, origin http.Handler) (Res
 	j.looked = j.force // no stored page can satisfy it
 	_, result, err := c.regenerate(ctx, j)
 	return result, err
+}
+
+// recall binds j's key to it, and returns the record, if any, of an earlier call.
+func (c *Coordinator) recall(ctx context.Context, j *job) (ddbmodel.Record, error) {
+	claim := j.claim("")
+	known, err := c.bind(ctx, c.keyPartition(j.tenant, j.callerKey), claim, j.key.URL())
+	if err != nil || !known {
+		return ddbmodel.Record{}, err
+	}
+	record, err := c.table.Record(ctx, claim.Page, claim.Key, c.now())
+	if record == nil {
+		return ddbmodel.Record{}, err
+	}
+	return *record, err
 }
 
 func (c *Coordinator) requestJob(req Request) (*job, error) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"net/http"
 	"net/url"
 	"slices"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
 )
 
 // rule is a [Rule] that has been checked.
@@ -86,18 +86,18 @@ func (r *rule) variant(vary []string, h http.Header) (variant string, ok bool) {
 	}
 	for _, names := range [...][]string{r.Headers, vary} {
 		for _, name := range names {
-			value, present := httpcache.VariedValue(h, name)
-			switch {
-			case present && name != "Cookie":
+			switch value, present := httpcache.VariedValue(h, name); {
+			case !present, name == "Cookie" && len(r.Cookies) > 0:
+			case identity.Header(name) && !slices.Contains(r.Headers, name):
+				return "", false // a page for each visitor is no cache, and its key would hold their secret
+			default:
 				add(name, value)
-			case present && len(r.Cookies) == 0:
-				return "", false // a page for each visitor's cookies is no cache
 			}
 		}
 	}
 	if len(r.Cookies) > 0 {
 		var keyed []string
-		for name, pair := range cookies(h) {
+		for name, pair := range identity.Cookies(h) {
 			if listed(r.Cookies, name) {
 				keyed = append(keyed, pair)
 			}
@@ -114,21 +114,6 @@ func (r *rule) variant(vary []string, h http.Header) (variant string, ok bool) {
 func variantHeader(variant string) http.Header {
 	values, _ := url.ParseQuery(variant) // it keeps what it can read
 	return http.Header(values)
-}
-
-// cookies yields each cookie's name and its "name=value". Unlike net/http it
-// skips none as malformed, since the origin might not.
-func cookies(h http.Header) iter.Seq2[string, string] {
-	return func(yield func(name, pair string) bool) {
-		for _, line := range h["Cookie"] {
-			for pair := range strings.SplitSeq(line, ";") {
-				name, _, _ := strings.Cut(pair, "=")
-				if !yield(strings.TrimSpace(name), strings.TrimSpace(pair)) {
-					return
-				}
-			}
-		}
-	}
 }
 
 // listed reports whether name is in names, where a final * makes a prefix.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
 )
 
 // Middleware serves visitors from stored pages, and renders those from origin.
@@ -16,6 +17,8 @@ import (
 // A render that may be stored is not the visitor's request: it has no
 // RemoteAddr, no Host unless one is configured, and unless it is the first
 // request for its URL, none of the visitor's headers or context values.
+// So wrap a whole router, not one of its routes. Requests that a
+// [http.ServeMux] pattern with a wildcard has already matched bypass the store.
 func (c *Coordinator) Middleware(origin http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := visit{c: c, w: w, r: r, origin: origin}
@@ -84,10 +87,12 @@ func (v visit) bypass(wishes *httpcache.Wishes) (forward, why string) {
 		return "bypass", "upgrade"
 	case !strings.HasPrefix(v.r.URL.Path, "/") || hasDotSegment(v.r.URL.Path):
 		return "bypass", "path"
+	case strings.Contains(strings.TrimSuffix(v.r.Pattern, "{$}"), "{"):
+		return "bypass", "inside-router" // a render would lack the path's values
 	case wishes != nil && wishes.NoStore:
 		return "request", "no-store"
 	}
-	for name := range cookies(h) {
+	for name := range identity.Cookies(h) {
 		if listed(v.c.cfg.BypassCookies, name) {
 			return "bypass", "cookie"
 		}

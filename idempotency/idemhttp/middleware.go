@@ -28,8 +28,9 @@ type Options struct {
 	// RequireKey refuses a request without the header. ByContent overrides it.
 	RequireKey bool
 
-	// Identity tells callers apart. Where it finds none, a request's cookies count
-	// among the inputs of its key, so a stranger is refused rather than answered.
+	// Identity tells callers apart. Where it finds none, a request's cookies and
+	// identity-proxy headers count among the inputs of its key, so a stranger is
+	// refused rather than answered.
 	Identity Identity
 
 	// MaxBody is the most bytes of a request or a reply to hold; 0 means 16 MiB.
@@ -100,7 +101,7 @@ func (m *middleware) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	default:
 		p := newParams(r, r.URL.RequestURI(), body)
 		if !known {
-			p.Cookies = digest(cookies(r))
+			p.Cookies = digest(session(r))
 		}
 		m.serve(w, r, idempotency.Call{Scope: scope, Key: key, Params: p}, idempotency.WithWait(0))
 	}

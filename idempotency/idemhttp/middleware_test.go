@@ -165,6 +165,8 @@ func TestCallersStayApart(t *testing.T) {
 	}
 	s.want("422 problem", post, "", key, `Cookie: session=e"ve`)
 	s.want("422 problem", post, "", key)
+	s.want("422 problem", post, "", key, `Cookie: session=d"ave`, "X-Amzn-Oidc-Data: frank")
+	s.want("200 run 5", post, "", key, "Apikey: grace")
 
 	s = newSite(t, idemhttp.Options{Identity: idemhttp.Identity{Headers: []string{"x-user"}, Cookies: []string{"session"}}}, echo)
 	s.want("200 run 1", post, "", key, "Cookie: session=a; theme=dark", alice)

@@ -16,6 +16,7 @@ import (
 	"strings"
 
 	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/internal/identity"
 )
 
 // defaultMaxBody is the most bytes of a request or a reply to hold in memory.
@@ -24,8 +25,8 @@ const defaultMaxBody = 16 << 20
 // Identity says what tells one caller from another, so that none is given
 // another's reply. Only a hash of it is stored.
 //
-// The zero Identity uses the headers Authorization, X-Api-Key, Api-Key,
-// X-Goog-Api-Key and X-Auth-Token.
+// The zero Identity uses the headers Authorization, X-Api-Key, Api-Key, Apikey,
+// X-Goog-Api-Key, X-Auth-Token and X-Access-Token.
 type Identity struct {
 	// Headers and Cookies, if either is set, are used in place of the usual headers.
 	Headers, Cookies []string
@@ -33,8 +34,6 @@ type Identity struct {
 	// Shared says that replies are the same for everyone: all callers count as one.
 	Shared bool
 }
-
-var usualHeaders = []string{"Authorization", "X-Api-Key", "Api-Key", "X-Goog-Api-Key", "X-Auth-Token"}
 
 // scope returns the scope of r's caller, within that of r's context, and whether
 // the caller is known.
@@ -44,19 +43,12 @@ func (id Identity) scope(r *http.Request) (scope string, known bool) {
 		return outer + "/shared", true
 	}
 	if len(id.Headers)+len(id.Cookies) == 0 {
-		id.Headers = usualHeaders
+		id.Headers = identity.Keys
 	}
-	var found []string
-	for _, name := range id.Headers {
-		for _, value := range r.Header.Values(name) {
-			if value != "" {
-				found = append(found, strings.ToLower(name)+": "+value)
-			}
-		}
-	}
-	for _, cookie := range cookies(r) {
-		if name, value, _ := strings.Cut(cookie, "="); value != "" && slices.Contains(id.Cookies, name) {
-			found = append(found, cookie)
+	found := fields(r.Header, id.Headers)
+	for name, pair := range identity.Cookies(r.Header) {
+		if _, value, _ := strings.Cut(pair, "="); value != "" && slices.Contains(id.Cookies, name) {
+			found = append(found, pair)
 		}
 	}
 	if len(found) == 0 {
@@ -65,16 +57,26 @@ func (id Identity) scope(r *http.Request) (scope string, known bool) {
 	return outer + "/" + digest(found), true
 }
 
-// cookies returns r's name=value pairs. Unlike [http.Request.Cookies] it keeps
-// the malformed ones, which an origin may well accept as a session.
-func cookies(r *http.Request) []string {
-	var pairs []string
-	for pair := range strings.SplitSeq(strings.Join(r.Header.Values("Cookie"), ";"), ";") {
-		if pair = strings.TrimSpace(pair); pair != "" {
-			pairs = append(pairs, pair)
+// session returns what may tell r's caller from others, but may also change
+// between retries: its cookies, and the headers of identity proxies.
+func session(r *http.Request) []string {
+	found := fields(r.Header, identity.Assertions)
+	for _, pair := range identity.Cookies(r.Header) {
+		found = append(found, pair)
+	}
+	return found
+}
+
+// fields returns "name: value" for each value that h has for these names.
+func fields(h http.Header, names []string) (found []string) {
+	for _, name := range names {
+		for _, value := range h.Values(name) {
+			if value != "" {
+				found = append(found, strings.ToLower(name)+": "+value)
+			}
 		}
 	}
-	return pairs
+	return found
 }
 
 // digest hashes a set of strings.
@@ -94,7 +96,7 @@ type params struct {
 	Type    string          `json:"type,omitempty"`
 	JSON    json.RawMessage `json:"json,omitempty"`    // the body, if it is JSON
 	Parts   [][]byte        `json:"parts,omitempty"`   // or else its bytes
-	Cookies string          `json:"cookies,omitempty"` // a hash
+	Cookies string          `json:"cookies,omitempty"` // a hash of the session
 	Marker  string          `json:"marker,omitempty"`  // which base64 would hide in Parts
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/dunglas/httpsfv"
 )
@@ -21,7 +22,22 @@ func Tags(h http.Header) []string {
 	for _, line := range h["Surrogate-Key"] {
 		tags = append(tags, strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })...)
 	}
+	for i, tag := range tags {
+		tags[i] = asUTF8(tag)
+	}
 	return tagSet(tags)
+}
+
+// asUTF8 reads a field that is not UTF-8 as Latin-1, which is how Node and Python write one.
+func asUTF8(field string) string {
+	if utf8.ValidString(field) {
+		return field
+	}
+	runes := make([]rune, len(field))
+	for i := range runes {
+		runes[i] = rune(field[i])
+	}
+	return string(runes)
 }
 
 // InvalidatedTags returns the tags in Cache-Group-Invalidation, sorted and unique.

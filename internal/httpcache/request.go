@@ -3,6 +3,7 @@ package httpcache
 import (
 	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 )
@@ -20,6 +21,18 @@ func MissHeader(visitor http.Header) http.Header {
 	remove(h, partial)
 	maps.DeleteFunc(h, func(name string, _ []string) bool { return forwarding(name) })
 	return h
+}
+
+// Withholds reports whether a request's Connection makes a field hop-by-hop that would
+// otherwise reach the origin (RFC 9110 §7.6.1).
+func Withholds(request http.Header) bool {
+	for member := range members(request["Connection"]) {
+		name := http.CanonicalHeaderKey(member)
+		if request[name] != nil && name != "Http2-Settings" && !slices.Contains(hopByHop, name) {
+			return true
+		}
+	}
+	return false
 }
 
 func forwarding(name string) bool {

@@ -110,6 +110,7 @@ func TestVary(t *testing.T) {
 func TestTags(t *testing.T) {
 	for h, want := range map[string][]string{
 		"Cache-Tag: post-1, Grüße & co,,post-10":         {"Grüße & co", "post-1", "post-10"},
+		"Cache-Tag: Gr\xfc\xdfe":                         {"Grüße"},
 		"Surrogate-Key: b  a\tc\nCache-Tag: a":           {"a", "b", "c"},
 		`Cache-Groups: "a, b";x=1, "A", token, ("list")`: {"A", "a, b"},
 		`Cache-Groups: "a", "b`:                          nil,
