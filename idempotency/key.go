@@ -65,11 +65,15 @@ func (c Call) record(ctx context.Context) (Record, error) {
 func (c Call) scope(ctx context.Context) string { return cmp.Or(c.Scope, ScopeFromContext(ctx)) }
 
 // innerScope returns the scope of the steps nested in c. A caller's key is part
-// of it, or two orders for the same amount would share one "charge" step.
+// of it, or two orders for the same amount would share one "charge" step; and
+// so is the name beside it, or shipping and refunding one order would share theirs.
 func (c Call) innerScope(ctx context.Context) string {
 	scope := c.scope(ctx)
 	if c.Key != "" {
 		scope += "/" + url.PathEscape(c.Key)
+		if c.Name != "" {
+			scope += ";" + url.PathEscape(c.Name)
+		}
 	}
 	return scope
 }
@@ -83,8 +87,8 @@ func ContextWithScope(ctx context.Context, scope string) context.Context {
 }
 
 // ScopeFromContext returns the scope set by [ContextWithScope]. Inside guarded
-// work it returns the enclosing call's scope, followed by a slash and that call's
-// own key, path-escaped, if it has one.
+// work it returns the enclosing call's scope. If that call has its own key, "/key"
+// follows, or "/key;name" if it also has a name, each path-escaped.
 func ScopeFromContext(ctx context.Context) string {
 	scope, _ := ctx.Value(scopeKey{}).(string)
 	return scope

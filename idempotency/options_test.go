@@ -194,7 +194,7 @@ func TestFailedJobResumesFromItsFinishedSteps(t *testing.T) {
 			})
 			return err
 		}
-		for _, call := range []idempotency.Call{{Key: "job-1"}, {Key: "job-2"}, {Scope: "flow-1", Name: "job"}, {Scope: "flow-2", Name: "job"}} {
+		for _, call := range []idempotency.Call{{Key: "job-1"}, {Key: "job-2"}, {Key: "job-2", Name: "ship"}, {Key: "job-2", Name: "refund"}, {Scope: "flow-1", Name: "job"}, {Scope: "flow-2", Name: "job"}} {
 			ran = nil
 			p.is(job(call, "convert"), errDown)
 			p.is(errors.Join(job(call, ""), job(call, "")), nil)
