@@ -243,6 +243,11 @@ func (w *world) newPurgeOrder(pg *page, keyed bool) *order {
 	return o
 }
 
+// purgeOf makes a hard purge of a path, which takes in some pages or none.
+func (w *world) purgeOf(path string, pages ...*page) *order {
+	return &order{page: w.site[0], purge: &isr.Purge{Paths: []string{path}}, effect: w.newPurge(false, pages...)}
+}
+
 func (w *world) anyTrigger(p *process, pg *page) { w.submit(p, w.newRequest(pg, w.dice.chance(0.7))) }
 func (w *world) anyPurge(p *process, pg *page)   { w.submit(p, w.newPurgeOrder(pg, w.dice.chance(0.3))) }
 
@@ -255,7 +260,7 @@ func (w *world) purgeFlood(p *process, pg *page) {
 	}
 	w.submit(p, w.newPurgeOrder(pg, false))
 	for range flood {
-		o := &order{page: pg, purge: &isr.Purge{Paths: []string{"/other"}}, effect: w.newPurge(false)}
+		o := w.purgeOf("/other")
 		p.after(w.dice.between(100*time.Millisecond, 200*time.Millisecond), func() { w.submit(p, o) })
 	}
 }

@@ -104,8 +104,8 @@ func newPlan(r dice) plan {
 			p.rates[f.fault] = f.most * r.Float64()
 		}
 	}
-	if r.chance(0.3) { // long enough for one kind of item or another to expire
-		p.pauses = append(p.pauses, pick(r, 3*time.Minute, 2*time.Hour, 3*day, 8*day, 16*day, 40*day))
+	for len(p.pauses) < 3 && r.chance(0.3) { // long enough for one kind of item or another to expire
+		p.pauses = append(p.pauses, pick(r, 3*time.Minute, 2*time.Hour, 23*time.Hour, 3*day, 8*day, 16*day, 40*day))
 	}
 	return p
 }

@@ -27,6 +27,7 @@ const (
 	failOpen         promise = "fail-open"
 	failClosed       promise = "fail-closed"
 
+	freshness    promise = "freshness" // a page that is long past its lifetime is not given out as new
 	liveness     promise = "liveness"
 	linearizable promise = "linearizable"
 	noPanic      promise = "no-panic" // nor a call that AWS would refuse as malformed
@@ -149,6 +150,7 @@ func (w *world) checkVisit(v *visit, r *render) {
 		whole := r != nil && r.variant() == v.page.path+v.language && v.reply.Body.String() == r.body()
 		if w.demand(atomicPublish, whole, subject, "%s got the body %q", v.name, v.reply.Body); whole {
 			w.checkPurges(v, r)
+			w.checkAge(v, r)
 		}
 	}
 	if w.mustNotWait(v) {
@@ -173,6 +175,14 @@ func (w *world) checkPurges(v *visit, r *render) {
 		excused := v.label() == "STALE" && pu.soft || v.label() != "HIT" && p.troubled(w.waitingSince(v))
 		w.demand(purged, r.began.After(pu.began) || excused, v.subject, "%s got %v as %s, after the purge that was acknowledged at %.6f",
 			v.name, r, v.label(), pu.acked.Sub(w.start).Seconds())
+	}
+}
+
+// checkAge allows for the longest that a render, its publish and a wrong clock can take.
+func (w *world) checkAge(v *visit, r *render) {
+	const slack = 2 * time.Minute
+	if age := v.began.Sub(r.began); v.label() != "STALE" {
+		w.demand(freshness, age < v.page.lifetime+slack, v.subject, "%s got %v as %s, at the age of %v", v.name, r, v.label(), age)
 	}
 }
 

@@ -82,7 +82,7 @@ func checkCoverage(t *testing.T, seen map[string]int) {
 		}
 	}
 	for _, p := range []promise{
-		oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed, liveness, linearizable,
+		oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed, freshness, liveness, linearizable,
 	} {
 		want = append(want, string(p))
 	}

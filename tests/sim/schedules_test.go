@@ -1,0 +1,85 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// Some races need so many things to coincide that 200 seeds seldom have them.
+// These schedules bring them about, for the same checkers to judge.
+var schedules = map[string]func(*testing.T, *world, *page){
+	"a dead lease token comes back": func(t *testing.T, w *world, pg *page) {
+		w.submit(w.fleet[0], w.request(pg, false, &callerKey{name: "first"}))
+		acquire := w.catch(t, "PutItem", "LOCK")
+		w.serve(acquire)()
+		publish := w.catch(t, "TransactWriteItems", "META")
+
+		w.runFor(w.lease)
+		w.submit(w.fleet[1], w.request(pg, false, &callerKey{name: "second"}))
+		w.runFor(time.Second)
+
+		w.serve(acquire) // a copy that the network delayed
+		w.serve(publish)()
+	},
+
+	"a mark is raised and announced during its read": func(t *testing.T, w *world, pg *page) {
+		p := w.fleet[0]
+		w.visit(p, pg, http.Header{})
+		w.settle()
+		w.submit(p, w.purgeOf("/other")) // from now on, the page's marks count
+		w.settle()
+
+		w.visit(p, pg, http.Header{})
+		reply := w.serve(w.catch(t, "BatchGetItem", "MARK"))
+		w.edit(pg)
+		at := w.submit(p, w.purgeOf(pg.path, pg))
+		w.runUntil(time.Second, func() bool { return !at.ended.IsZero() })
+		reply()
+		w.settle()
+
+		w.visit(p, pg, http.Header{})
+	},
+}
+
+func TestSchedules(t *testing.T) {
+	for name, schedule := range schedules {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				longLived := slices.IndexFunc(pageKinds, func(k pageKind) bool { return k.lifetime == time.Hour })
+				p := plan{weather: storm, processes: 2, lease: 2 * time.Second, lag: time.Second, pages: pageKinds[longLived:][:1]}
+				w := newWorld(p, dice{rand.New(rand.NewPCG(1, 0))}, true)
+				defer w.close()
+				schedule(t, w, w.site[0])
+				w.settle()
+				if v, broken := firstViolation(&w.journal); broken {
+					t.Errorf("the schedule breaks %s\n%s", v.promise, w.excerpt(v))
+				}
+			})
+		})
+	}
+}
+
+// catch runs until a call is about to be sent whose first item has the sort key
+// sk, and keeps it from being sent.
+func (w *world) catch(t *testing.T, operation, sk string) (caught *exchange) {
+	w.network.hold = func(x *exchange) bool {
+		if x.operation == operation && x.keys[0].SK == sk {
+			caught, w.network.hold = x, nil
+		}
+		return x == caught
+	}
+	if !w.runUntil(time.Minute, func() bool { return caught != nil }) {
+		t.Fatalf("the schedule no longer applies: there was no %s of %s\n%s", operation, sk, w.trace())
+	}
+	return caught
+}
+
+// serve has AWS serve a call now, and returns what sends the reply.
+func (w *world) serve(x *exchange) (reply func()) {
+	out, err := w.arrive(x, false)
+	return func() { w.answer(x, 0, out, err) }
+}
