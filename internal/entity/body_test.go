@@ -14,6 +14,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"reflect"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -89,6 +90,20 @@ func TestReusedEncodersLeaveNoTrace(t *testing.T) {
 		if !bytes.Equal(Encode(html(2 * n)[n:], htmlHeader).Bytes(), want[n]) {
 			t.Errorf("%d bytes gave another object than with new encoders", n)
 		}
+	}
+}
+
+func TestEncodeLeavesLittleGarbage(t *testing.T) {
+	plain := noise(15 << 20)
+	for i := 0; i < len(plain); i += 1024 {
+		clear(plain[i:][:256]) // so that it shrinks, but by only a quarter
+	}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	size := uint64(len(Encode(plain, htmlHeader).Bytes()))
+	runtime.ReadMemStats(&after)
+	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > size*9/4 {
+		t.Errorf("%d MiB were allocated for an object of %d MiB", allocated>>20, size>>20)
 	}
 }
 

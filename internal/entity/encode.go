@@ -23,6 +23,10 @@ const (
 	brotliWindow = 18
 )
 
+// compressingLarge lets one large body be compressed at a time. That takes several times
+// the body's size, which the process then needs to have spare only once.
+var compressingLarge sync.Mutex
+
 // Encode returns a Body that holds a copy of plain and, if the header is Compressible,
 // its gzip and brotli forms where they save a tenth or more. Equal inputs give equal Bytes.
 func Encode(plain []byte, h http.Header) Body {
@@ -33,6 +37,8 @@ func Encode(plain []byte, h http.Header) Body {
 	with := thorough
 	if len(plain) > largeBody {
 		with = quick
+		compressingLarge.Lock()
+		defer compressingLarge.Unlock()
 	}
 	if parts[gzipped] = compress(plain, &with.gzip); parts[gzipped] != nil {
 		parts[brotlied] = compress(plain, &with.brotli)
@@ -73,6 +79,10 @@ func compress(plain []byte, encoders *sync.Pool) []byte {
 		read += len(chunk)
 		if _, err := w.Write(chunk); err != nil || !saves(out.Len(), read) {
 			return nil
+		}
+		if read == largeBody {
+			// The rest will likely shrink as the first chunk did. Doubling would leave as much again in garbage.
+			out.Grow(out.Len() * (len(plain)/largeBody + 1))
 		}
 	}
 	if w.Close() != nil || !saves(out.Len(), len(plain)) {
