@@ -26,6 +26,15 @@ func (turn Turn) replaceable() condition {
 	return absent().Or(turn.unchanged())
 }
 
+// record ends the turn's request. One that was never claimed has only the lease
+// and the generation to answer to, and takes the place of whatever is on record.
+func (turn Turn) record(end changes) write {
+	if turn.Claim.Attempt == "" {
+		return write{key: turn.Claim.key(), update: &end}
+	}
+	return update(turn.Claim.key(), end, turn.Claim.unfinished())
+}
+
 // Publish ends a turn in one transaction: it puts m, completes the request
 // with r, and releases the lease. If the lease has expired or been taken over,
 // or the page has changed, it does none of these and returns [ErrFenced].
@@ -33,7 +42,7 @@ func (t *Table) Publish(ctx context.Context, turn Turn, m *Meta, r Result, now t
 	r.Generation = m.Generation
 	err := t.transact(ctx,
 		put(encodeMeta(m), turn.replaceable()),
-		update(turn.Claim.key(), turn.Claim.complete(r, now), turn.Claim.unfinished()),
+		turn.record(turn.Claim.complete(r, now)),
 		// A transaction may touch an item only once, so this one action both
 		// checks the lease and releases it.
 		remove(lockKey(turn.Lease.Page), turn.Lease.ours().And(leaseLive(now))),
@@ -59,7 +68,7 @@ func (t *Table) Publish(ctx context.Context, turn Turn, m *Meta, r Result, now t
 func (t *Table) Fail(ctx context.Context, turn Turn, f Failure, now time.Time) error {
 	failed := setFailure(turn.Claim.become(Failed, now), f).Set(attr("finished_ms"), value(toMillis(now)))
 	writes := []write{
-		update(turn.Claim.key(), failed, turn.Claim.unfinished()),
+		turn.record(failed),
 		remove(lockKey(turn.Lease.Page), turn.Lease.ours()),
 	}
 	if turn.Replaces != "" {

@@ -22,7 +22,7 @@ type Claim struct {
 	Page    Partition
 	Key     string        // the idempotency key
 	Hash    string        // of the request's inputs
-	Attempt string        // random, and never used for a second attempt
+	Attempt string        // random, and never used for a second attempt; "" if no claim was made
 	Keep    time.Duration // how long the record is remembered
 }
 
@@ -161,6 +161,9 @@ func (t *Table) Claim(ctx context.Context, c Claim, now, deadline time.Time, reo
 // SetDeadline moves the deadline of an attempt that nobody has taken over. The
 // zero time gives the claim back, and keeps the record for whoever finishes it.
 func (t *Table) SetDeadline(ctx context.Context, c Claim, deadline time.Time) error {
+	if c.Attempt == "" {
+		return nil
+	}
 	ours := statusIs(Started).And(attr("attempt_token").Equal(value(c.Attempt)))
 	return t.ensure(ctx, update(c.key(), set().Set(attr("deadline_ms"), value(toMillis(deadline))), ours))
 }

@@ -118,10 +118,10 @@ func (c *Coordinator) shouldReload(s sighting, now time.Time) bool {
 	return !c.misses.running(s.key) // which will bring the news
 }
 
-// look reads a page and the ledger's head afresh, for a worker, and judges the
-// row itself: what stands in for it in memory is of no concern to the protocol.
+// look reads a page afresh, for a worker, and judges the row itself: what stands
+// in for it in memory is of no concern to the protocol. Without the ledger's
+// head, the judgement may miss a purge.
 func (c *Coordinator) look(ctx context.Context, a address, with ddbmodel.Parts) (sighting, ddbmodel.State, error) {
-	with.Head = true
 	state, e, err := c.read(ctx, a, with)
 	s := sighting{address: a, judgement: notStored}
 	if err != nil || state.Meta == nil {

@@ -144,7 +144,7 @@ func (v visit) holdsPage(ctx context.Context, a address) bool {
 	if variant, ok := a.rule.variant(nil, v.r.Header); ok {
 		a = a.withVariant(variant)
 	}
-	s, state, err := v.c.look(ctx, a, ddbmodel.Parts{Lock: true})
+	s, state, err := v.c.look(ctx, a, ddbmodel.Parts{Lock: true, Head: true})
 	if err != nil {
 		// This instance, at least, must not serve its copy. Whether others have one
 		// is unknown, so the purge is tried, and its failure logged.

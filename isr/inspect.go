@@ -100,7 +100,7 @@ func (c *Coordinator) Inspect(ctx context.Context, host, path string) (PageDetai
 	if err != nil {
 		return PageDetail{}, err
 	}
-	s, state, err := c.look(ctx, a, ddbmodel.Parts{Lock: true})
+	s, state, err := c.look(ctx, a, ddbmodel.Parts{Lock: true, Head: true})
 	if err != nil {
 		return PageDetail{}, err
 	}

@@ -15,7 +15,7 @@ import (
 func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, error) {
 	// 1. Read META, unless the caller has just done so.
 	if !j.looked {
-		found, _, err := c.look(ctx, j.address, ddbmodel.Parts{})
+		found, _, err := c.look(ctx, j.address, ddbmodel.Parts{Head: !j.pinned}) // no purge changes a generation
 		if err != nil {
 			return nil, Result{}, err
 		}
@@ -26,8 +26,8 @@ func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, e
 	}
 
 	// 2. Claim the request.
-	turn := ddbmodel.Turn{Claim: j.claim(c.token())}
-	record, err := c.claim(ctx, j, turn.Claim)
+	var turn ddbmodel.Turn
+	record, err := c.claim(ctx, j, &turn)
 	if err != nil || record.Status == ddbmodel.Completed {
 		return nil, replay(record), err
 	}
@@ -42,7 +42,7 @@ func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, e
 	if err := c.acquire(ctx, j, &turn); err != nil {
 		return nil, Result{}, err
 	}
-	found, state, err := c.look(ctx, j.address, ddbmodel.Parts{})
+	found, state, err := c.look(ctx, j.address, ddbmodel.Parts{Head: true})
 	if err != nil {
 		return nil, Result{}, err
 	}
@@ -72,13 +72,16 @@ func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, e
 }
 
 // claim returns the request's record, which is ours unless it is Completed.
-func (c *Coordinator) claim(ctx context.Context, j *job, claim ddbmodel.Claim) (ddbmodel.Record, error) {
-	var reopen []ddbmodel.Status
+func (c *Coordinator) claim(ctx context.Context, j *job, turn *ddbmodel.Turn) (ddbmodel.Record, error) {
 	if j.desperate {
-		reopen = append(reopen, ddbmodel.Failed)
+		// No backoff may hold it, and the lease tells it all else that a record
+		// would. So it saves a write, and is first recorded when it ends.
+		turn.Claim = j.claim("")
+		return ddbmodel.Record{}, nil
 	}
+	turn.Claim = j.claim(c.token())
 	now := c.now()
-	record, err := c.table.Claim(ctx, claim, now, now.Add(c.cfg.Lease), reopen...)
+	record, err := c.table.Claim(ctx, turn.Claim, now, now.Add(c.cfg.Lease))
 
 	if errors.Is(err, ddbmodel.ErrHeld) && record.Status == ddbmodel.Completed && j.callerKey == "" {
 		// A derived key names the generation to replace. If that is still there,
@@ -88,7 +91,7 @@ func (c *Coordinator) claim(ctx context.Context, j *job, claim ddbmodel.Claim) (
 			return record, err
 		}
 		now = c.now()
-		record, err = c.table.Claim(ctx, claim, now, now.Add(c.cfg.Lease), append(reopen, ddbmodel.Completed)...)
+		record, err = c.table.Claim(ctx, turn.Claim, now, now.Add(c.cfg.Lease), ddbmodel.Completed)
 	}
 
 	switch {

@@ -26,10 +26,10 @@ func wantError(t *testing.T, err, kind error, text string) {
 func TestCallsOfEachPath(t *testing.T) {
 	w := newWorld(t)
 	a, b := w.start(), w.start()
-	regeneration := []string{"BatchGetItem", "UpdateItem", "PutItem", "BatchGetItem", "PutObject", "TransactWriteItems"}
 
 	a.get("/a").is("MISS v1")
-	w.wantCalls(regeneration...)
+	w.wantCalls("BatchGetItem", "PutItem", "BatchGetItem", "PutObject", "TransactWriteItems")
+	equal(t, "the miss's record", w.items("REQ#")[0]["status"], "COMPLETED")
 	a.get("/a").is("HIT v1")
 	w.wantCalls()
 	b.get("/a").is("HIT v1")
@@ -41,7 +41,7 @@ func TestCallsOfEachPath(t *testing.T) {
 	a.get("/a").is("STALE v1")
 	w.wantCalls()
 	equal(t, "hints", b.work(), 1)
-	w.wantCalls(regeneration...)
+	w.wantCalls("GetItem", "UpdateItem", "PutItem", "BatchGetItem", "PutObject", "TransactWriteItems")
 
 	w.advance(time.Second)
 	a.get("/a").is("HIT v2")

@@ -114,7 +114,7 @@ func (r *renderer) supersedes(ctx context.Context, found sighting) bool {
 			return r.forced
 		}
 		// An origin may keep one page for every query and variant of a path.
-		if found, _, _ = r.c.look(ctx, plain, ddbmodel.Parts{}); !found.purged {
+		if found, _, _ = r.c.look(ctx, plain, ddbmodel.Parts{Head: true}); !found.purged {
 			return false
 		}
 	}
