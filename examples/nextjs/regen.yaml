@@ -5,3 +5,7 @@
 origin: http://127.0.0.1:3000
 render_headers:
   x-prerender-revalidate: ${NEXT_PREVIEW_ID}
+
+routes:
+  # That header also skips proxy.ts, so what it guards must stay out of the store.
+  - {match: /members/**, cache: false}

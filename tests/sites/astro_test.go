@@ -6,7 +6,7 @@ import "testing"
 
 func TestAstro(t *testing.T) {
 	o := copyExample(t, "astro", "dist", "content", "package.json")
-	o.start(t, []string{"ASTRO_TELEMETRY_DISABLED=1"}, "node", "dist/server/entry.mjs")
+	o.start(t, []string{"ASTRO_TELEMETRY_DISABLED=1", "HOST=127.0.0.1", "PORT=0"}, "node", "dist/server/entry.mjs")
 	s := behindRegen(t, o)
 
 	t.Run("crawl", func(t *testing.T) {

@@ -24,9 +24,10 @@ import (
 // browser is one visitor's Chromium, with no cookies and an empty cache. Its test
 // fails if a request does, or if a script throws.
 type browser struct {
-	t    *testing.T
-	ctx  context.Context
-	site string
+	t     *testing.T
+	ctx   context.Context
+	close func()
+	site  string
 
 	mu        sync.Mutex
 	exchanges []exchange
@@ -53,11 +54,9 @@ func newBrowser(t *testing.T, site string) *browser {
 		options = append(options, chromedp.NoSandbox)
 	}
 	ctx, stop := chromedp.NewExecAllocator(context.Background(), options...)
-	t.Cleanup(stop)
 	ctx, closeTab := chromedp.NewContext(ctx)
-	t.Cleanup(closeTab)
-
-	b := &browser{t: t, ctx: ctx, site: site}
+	b := &browser{t: t, ctx: ctx, site: site, close: sync.OnceFunc(func() { closeTab(); stop() })}
+	t.Cleanup(b.close)
 	check(t, chromedp.Listen(ctx, b.record))
 	t.Cleanup(func() {
 		if t.Failed() {

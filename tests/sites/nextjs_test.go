@@ -21,7 +21,7 @@ func startNext(t *testing.T) origin {
 	t.Helper()
 	o := copyExample(t, "nextjs", ".next", "content", "package.json", "regen.yaml")
 	o.start(t, []string{"NEXT_TELEMETRY_DISABLED=1", "DRAFT_SECRET=" + draftSecret},
-		"node", "node_modules/next/dist/bin/next", "start", "--hostname", "127.0.0.1")
+		"node", "node_modules/next/dist/bin/next", "start", "--hostname", "127.0.0.1", "--port", "0")
 	return o
 }
 
@@ -49,6 +49,7 @@ func TestNextWithNoSettings(t *testing.T) {
 	t.Run("navigation", func(t *testing.T) { testNavigation(t, s) })
 	t.Run("dynamic page", func(t *testing.T) { testDynamicPage(t, s) })
 	t.Run("draft mode", func(t *testing.T) { testDraftMode(t, s) })
+	t.Run("login", func(t *testing.T) { testLogin(t, s) })
 	t.Run("server action on a stored page", func(t *testing.T) { testLike(t, s) })
 
 	// This is why the example has a regen.yaml at all.
@@ -62,7 +63,7 @@ func TestNextWithNoSettings(t *testing.T) {
 func TestNextWithRenderHeaders(t *testing.T) {
 	for name, routes := range map[string]string{
 		"the origin declares": "",
-		"a rule declares": `routes:
+		"a rule declares": `
   - {match: /api/**, cache: false}
   - {match: /news, revalidate: 3s}
   - {match: /**, revalidate: 1h}
@@ -78,6 +79,7 @@ func TestNextWithRenderHeaders(t *testing.T) {
 			t.Run("dynamic page", func(t *testing.T) { testDynamicPage(t, s) })
 			t.Run("draft mode", func(t *testing.T) { testDraftMode(t, s) })
 			t.Run("purge", func(t *testing.T) { testPurge(t, s) })
+			t.Run("login", func(t *testing.T) { testLogin(t, s) })
 		})
 	}
 }
@@ -139,7 +141,7 @@ func testNavigation(t *testing.T, s site) {
 func testDynamicPage(t *testing.T, s site) {
 	testAccount(t, s, hydrated)
 	for _, name := range []string{"Ada", "Grace", "Ada"} {
-		get(t, s.Site+"/account", "name="+name).expect(t, "BYPASS", "Hello, "+name+".")
+		get(t, s.Site+"/account", "name="+name).expectUnstored(t, "Hello, "+name+".")
 	}
 	_, text, err := s.Call(client, http.MethodGet, "/v1/pages?path=/account", nil)
 	check(t, err)
@@ -165,6 +167,20 @@ func testDraftMode(t *testing.T, s site) {
 	}
 }
 
+// testLogin has a member be the first to ask for a guarded page, before and after a purge.
+func testLogin(t *testing.T, s site) {
+	for range 2 {
+		get(t, s.Site+"/members", "name=Ada").expectUnstored(t, "For members only.")
+		// Meanwhile an anonymous render may have been deciding what strangers get.
+		for range 2 {
+			if r := get(t, s.Site+"/members"); r.StatusCode != http.StatusTemporaryRedirect || r.Header.Get("Location") != "/account" {
+				t.Fatalf("a stranger got status %d as a %s, and was sent to %q", r.StatusCode, r.cache, r.Header.Get("Location"))
+			}
+		}
+		s.purge(t, map[string]any{"paths": []string{"/members"}})
+	}
+}
+
 // testLike needs no purge: a POST to a stored page is one.
 func testLike(t *testing.T, s site) {
 	get(t, s.Site+"/likes")
@@ -182,6 +198,7 @@ func testPurge(t *testing.T, s site) {
 	byLink := func(text string) {
 		t.Helper()
 		b := newBrowser(t, s.Site)
+		defer b.close() // or a late prefetch could have Next.js render during the next edit
 		b.open("/")
 		hydrated(b)
 		b.follow("/about")

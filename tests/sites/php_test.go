@@ -9,7 +9,7 @@ import (
 
 func TestPHP(t *testing.T) {
 	o := copyExample(t, "php", "public", "content", "regen.yaml")
-	o.start(t, nil, "php", "-d", "session.save_path="+t.TempDir(), "-S", "127.0.0.1:$PORT", "-t", "public")
+	o.start(t, nil, "php", "-d", "session.save_path="+t.TempDir(), "-S", "127.0.0.1:0", "-t", "public")
 	settings := "REGEN_CONFIG=" + filepath.Join(o.dir, "regen.yaml")
 	s := behindRegen(t, o, settings)
 

@@ -5,12 +5,10 @@ package sites
 import (
 	"cmp"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -38,29 +36,12 @@ func copyExample(t *testing.T, name string, parts ...string) origin {
 	return o
 }
 
-// start runs a server in o's folder. Its port is $PORT, in its environment and in command.
-func (o *origin) start(t *testing.T, env []string, command ...string) {
+// start runs a server in o's folder, and waits for it to say which port it has taken.
+func (o *origin) start(t *testing.T, env []string, name string, args ...string) {
 	t.Helper()
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	address := free.Addr().String()
-	_, port, _ := net.SplitHostPort(address)
-	check(t, free.Close())
-
-	for i, arg := range command {
-		command[i] = strings.ReplaceAll(arg, "$PORT", port)
-	}
-	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Dir, cmd.Env = o.dir, slices.Concat(os.Environ(), env, []string{"PORT=" + port})
-	server := proc.Start(t, cmd)
-	proc.Eventually(t, command[0]+" to listen", func() bool {
-		if !server.Running() {
-			t.Fatalf("%s exited", cmd)
-		}
-		conn, err := net.Dial("tcp", address)
-		return err == nil && conn.Close() == nil
-	})
-	o.url = "http://" + address
+	cmd := exec.Command(name, args...)
+	cmd.Dir, cmd.Env = o.dir, append(os.Environ(), env...)
+	o.url = proc.Start(t, cmd).Await(t, `http://127\.0\.0\.1:[1-9]\d*`)
 }
 
 // edit changes a file in content/, as an author would in a CMS.
@@ -128,6 +109,16 @@ func (r reply) expect(t *testing.T, cache, text string) {
 	}
 }
 
+// expectUnstored is expect for a dynamic page. That is a miss whenever its marker has run out.
+func (r reply) expectUnstored(t *testing.T, text string) {
+	t.Helper()
+	cache := "BYPASS"
+	if r.cache == "MISS" && !strings.Contains(r.Header.Get("Cache-Status"), "stored") {
+		cache = r.cache
+	}
+	r.expect(t, cache, text)
+}
+
 // testRegeneration follows /news, which every example keeps for 3 s, from one
 // version to the next.
 func testRegeneration(t *testing.T, s site) {
@@ -164,7 +155,7 @@ func testAccount(t *testing.T, s site, ready func(*browser)) {
 	b.sees("Hello, Zoë.")
 	b.open("/account")
 	b.sees("Hello, Zoë.")
-	get(t, s.Site+"/account").expect(t, "BYPASS", "Hello, stranger.")
+	get(t, s.Site+"/account").expectUnstored(t, "Hello, stranger.")
 }
 
 func check(t *testing.T, err error) {

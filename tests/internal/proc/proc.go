@@ -84,7 +84,7 @@ func (p *Process) Wait() error {
 }
 
 // Await waits for a whole line of output that matches pattern, and returns what
-// the pattern's last group matched.
+// the pattern's last group matched, or the pattern itself if it has none.
 func (p *Process) Await(t testing.TB, pattern string) string {
 	t.Helper()
 	re := regexp.MustCompile(pattern)

@@ -1,0 +1,8 @@
+// Sends strangers from /members to the sign-in form.
+import { type NextRequest, NextResponse } from "next/server";
+
+export const config = { matcher: "/members" };
+
+export function proxy(request: NextRequest): NextResponse {
+  return request.cookies.has("name") ? NextResponse.next() : NextResponse.redirect(new URL("/account", request.url));
+}
