@@ -5,19 +5,23 @@ import (
 	"maps"
 	"net/http"
 	"regexp"
+	"strings"
 
 	"github.com/regen/regen/internal/httpcache"
 )
 
 const byteRange = `[ \t]*(\d{1,18}-\d{0,18}|-[1-9]\d{0,17})[ \t]*`
 
-// byteRanges matches the Range fields that regen answers: well formed, in bytes, and of at most 32 parts.
+// byteRanges matches the Range fields that regen answers: well formed, and in bytes.
 // It ignores any other and sends the whole page, as RFC 9110 §14.2 allows.
-var byteRanges = regexp.MustCompile(`^bytes=` + byteRange + `(,` + byteRange + `){0,31}$`)
+var byteRanges = regexp.MustCompile(`^bytes=` + byteRange + `(,` + byteRange + `)*$`)
+
+// maxRanges is not in the pattern, which would then take milliseconds to compile at each start.
+const maxRanges = 32
 
 func wantsRange(req *http.Request) bool {
 	lines := req.Header["Range"]
-	return len(lines) == 1 && req.Method == http.MethodGet && byteRanges.MatchString(lines[0])
+	return len(lines) == 1 && req.Method == http.MethodGet && strings.Count(lines[0], ",") < maxRanges && byteRanges.MatchString(lines[0])
 }
 
 func (r *Response) serveRange(w http.ResponseWriter, req *http.Request) {

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/bmatcuk/doublestar/v4"
 	"github.com/dustin/go-humanize"
@@ -33,7 +34,7 @@ type format struct {
 
 var formats = map[string]format{
 	"text":         {parse: matching(`\S`, "is empty: give it a value, or remove it"), commas: true},
-	"name":         {parse: matching(`^\PC{1,256}$`, "must be 1 to 256 characters on one line")},
+	"name":         {parse: parseName},
 	"hook":         {parse: matching(`^[\w-][\w.-]{0,63}$`, "is part of a URL: use up to 64 letters, digits, - and _")},
 	"header":       {parse: matching(token, `is not a header name, such as "Accept-Language"`)},
 	"cookie":       {parse: matching(`^[^\pC\s=;,]+$`, `is not a cookie's name, such as "session"`)},
@@ -64,6 +65,14 @@ func matching(pattern, problem string) func(string) (any, error) {
 		}
 		return s, nil
 	}
+}
+
+// parseName is no pattern, since \PC{1,256} takes 10 MB to compile at each start.
+func parseName(s string) (any, error) {
+	if n := utf8.RuneCountInString(s); n == 0 || n > 256 || strings.ContainsFunc(s, func(r rune) bool { return unicode.Is(unicode.C, r) }) {
+		return nil, errors.New("must be 1 to 256 characters on one line")
+	}
+	return s, nil
 }
 
 func oneOf(choices ...string) format {
