@@ -5,11 +5,14 @@
 package function
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
 	"net/http"
 	"os"
+	"runtime/debug"
+	"strconv"
 	"strings"
 	"time"
 
@@ -97,6 +100,9 @@ func Worker() {
 func run(name string, build func(context.Context, *instance) (handler any, err error)) {
 	log := lambdacontext.NewLogger()
 	slog.SetDefault(log)
+	if size := memorySize(os.Getenv); size > 0 && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(size * 2 / 3) // or garbage could fill a small function
+	}
 
 	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
 	var handler any
@@ -160,7 +166,14 @@ func loadSettings(ctx context.Context, store secrets, getenv func(string) string
 	if s.CDNTTL == nil && getenv(envCDNSecret) != "" && getenv(envInvalidationQueue) == "" {
 		s.CDNTTL = new(briefTTL)
 	}
+	s.CacheSize = cmp.Or(s.CacheSize, memorySize(getenv)/4) // it is paid for, used or not
 	return s, nil
+}
+
+// memorySize is the function's memory in bytes, or 0 if Lambda does not say.
+func memorySize(getenv func(string) string) int64 {
+	megabytes, _ := strconv.ParseInt(getenv("AWS_LAMBDA_FUNCTION_MEMORY_SIZE"), 10, 32)
+	return max(megabytes, 0) << 20
 }
 
 func (in *instance) adapter(h http.Handler) *lambdahttp.Adapter {

@@ -110,6 +110,23 @@ func TestCloudFrontKeepsPagesBrieflyUnlessPurgesReachIt(t *testing.T) {
 	}
 }
 
+func TestCacheFollowsTheFunctionsMemory(t *testing.T) {
+	const memory = "AWS_LAMBDA_FUNCTION_MEMORY_SIZE"
+	for want, env := range map[int64]map[string]string{
+		0:        {},
+		32 << 20: {memory: "128"},
+		5 << 20:  {memory: "128", "REGEN_CACHE_SIZE": "5MiB"},
+	} {
+		s, err := loadSettings(t.Context(), secrets{}, lookUp(env))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if s.CacheSize != want {
+			t.Errorf("%v: got %d bytes, want %d", env, s.CacheSize, want)
+		}
+	}
+}
+
 func TestMetrics(t *testing.T) {
 	m := &metrics{stack: "site"}
 	m.observe(isr.Event{Kind: isr.EventHit, OriginTime: time.Second})
