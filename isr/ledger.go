@@ -33,6 +33,13 @@ type view struct {
 	epoch          uint64 // rises whenever marks are evicted
 }
 
+// epochMark is the highest of a page's marks, which holds for as long as the
+// epoch does. It keeps a hit from growing with the page's tags.
+type epochMark struct {
+	ddbmodel.Mark
+	epoch uint64
+}
+
 // markRead identifies reads of marks that can stand for each other.
 type markRead struct {
 	page  *entry
@@ -125,8 +132,12 @@ func (l *ledger) observe(head ddbmodel.Head, asked time.Time) {
 // known returns the highest of the cached marks that apply to e, and the
 // targets whose marks are not cached.
 func (l *ledger) known(e *entry) (mark ddbmodel.Mark, unknown []ddbmodel.Target) {
-	if e.meta.AsOf >= l.view.Load().head.Issued {
+	v := l.view.Load()
+	if e.meta.AsOf >= v.head.Issued {
 		return mark, nil // no purge has begun since its render did
+	}
+	if last := e.highest.Load(); last != nil && last.epoch == v.epoch {
+		return last.Mark, nil
 	}
 	for _, target := range e.targets {
 		if m, ok := l.marks.GetIfPresent(target); ok {
@@ -134,6 +145,9 @@ func (l *ledger) known(e *entry) (mark ddbmodel.Mark, unknown []ddbmodel.Target)
 		} else {
 			unknown = append(unknown, target)
 		}
+	}
+	if len(unknown) == 0 {
+		e.highest.Store(&epochMark{mark, v.epoch})
 	}
 	return mark, unknown
 }

@@ -12,10 +12,11 @@ import (
 )
 
 // entry is this instance's copy of one generation of a page. Only its pace
-// changes once it is shared.
+// and its highest mark change once it is shared.
 type entry struct {
 	meta    *ddbmodel.Meta
 	targets []ddbmodel.Target
+	highest *atomic.Pointer[epochMark]
 	seen    time.Time // META was this at some moment from then on
 	// A local entry was rendered while the store was down. Its generation is that
 	// of the row that it stands in for.
@@ -32,7 +33,7 @@ type pace struct {
 }
 
 func newEntry(m *ddbmodel.Meta, seen time.Time) *entry {
-	return &entry{meta: m, targets: targetsOf(m), seen: seen, pace: &pace{}}
+	return &entry{meta: m, targets: targetsOf(m), highest: new(atomic.Pointer[epochMark]), seen: seen, pace: &pace{}}
 }
 
 // generation is "" for no entry.
