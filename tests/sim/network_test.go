@@ -169,8 +169,9 @@ func (w *world) faultFor(x *exchange) fault {
 	if w.weather == gentle && x.attempts == sdkAttempts {
 		return ""
 	}
+	contended := x.write && x.service == dynamoDB && x.storeCall == nil // no transaction touches the guard's items
 	switch {
-	case x.write && x.service == dynamoDB && (w.weather == storm || w.network.conflicts < fewConflicts) && w.strikes(conflict):
+	case contended && (w.weather == storm || w.network.conflicts < fewConflicts) && w.strikes(conflict):
 		w.network.conflicts++
 		return conflict
 	case x.operation == "BatchGetItem" && len(x.keys) > 1 && w.strikes(unprocessed):
