@@ -77,7 +77,7 @@ sites: $(NODE_SITES:=/node_modules/.package-lock.json) ## Put real Next.js, Astr
 	ASTRO_TELEMETRY_DISABLED=1 npm --prefix examples/astro run build
 	go test -count=1 -timeout 20m -tags sites ./tests/sites ./tests/dashboard
 
-$(NODE_SITES:=/node_modules/.package-lock.json): %/node_modules/.package-lock.json: %/package-lock.json
+%/node_modules/.package-lock.json: %/package-lock.json
 	npm --prefix $* ci --no-audit --no-fund
 
 .PHONY: memory
@@ -88,9 +88,19 @@ memory: ## Hold regen to 256 MiB under large pages and many URLs (Linux; URLS=10
 chaos: ## Kill and pause real processes, and fail their services (DURATION=10m, SEED=2)
 	go test -count=1 -timeout 0 -v -tags chaos ./tests/chaos $(if $(DURATION),-duration $(DURATION)) $(if $(SEED),-seed $(SEED))
 
+PEERS := $(TOOLS)/peers
+OUT   ?= bin
+
 .PHONY: bench
-bench: ## Run the benchmarks
-	go test -run '^$$' -bench . ./tests/bench
+bench: $(RIE) $(PEERS)/.installed $(addsuffix /node_modules/.package-lock.json,examples/nextjs tests/bench/peers) ## Measure regen beside its peers, into OUT=bin (Debian, node; BENCHFLAGS=-quick)
+	NEXT_TELEMETRY_DISABLED=1 npm --prefix examples/nextjs run build
+	npm --prefix tests/bench/peers run build
+	PATH="$(PEERS)/usr/bin:$(PEERS)/usr/sbin:$$PATH" LD_LIBRARY_PATH="$(PEERS)/usr/lib/$$(gcc -print-multiarch)" RIE=$(RIE) \
+		go test -count=1 -timeout 30m -v -tags bench ./tests/bench -out "$(abspath $(OUT))" $(BENCHFLAGS)
+
+$(PEERS)/.installed: tests/bench/install-peers.sh
+	$< $(@D)
+	touch $@
 
 SEEDS    ?= 100000
 SIMTIME  ?= 30m

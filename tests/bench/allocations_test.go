@@ -48,22 +48,6 @@ func TestAllocations(t *testing.T) {
 
 var wrkRequest = "GET " + pagePath(1) + " HTTP/1.1\r\nHost: www.example.com\r\n\r\n"
 
-// BenchmarkHit is for profiles: add -cpuprofile or -memprofile.
-func BenchmarkHit(b *testing.B) {
-	ours, bare := hitters(b, wrkRequest)
-	for _, side := range []struct {
-		name string
-		hit  func()
-	}{{"regen", ours}, {"bare", bare}} {
-		b.Run(side.name, func(b *testing.B) {
-			b.ReportAllocs()
-			for b.Loop() {
-				side.hit()
-			}
-		})
-	}
-}
-
 // hitters starts the server of "regen serve" in this process, and a bare one
 // with the same reply. Each function makes one request, and allocates nothing.
 func hitters(t testing.TB, request string) (ours, bare func()) {

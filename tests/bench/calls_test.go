@@ -163,5 +163,3 @@ func TestWaiters(t *testing.T) {
 	s.row(fmt.Sprintf("reads by an instance with %d waiters", visitors), reads.String(), atMost(slices.Max(reads), 15))
 	s.report(t)
 }
-
-func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }

@@ -22,7 +22,7 @@ type bar struct {
 
 // drawChart lays panels out in two columns, as an SVG.
 func drawChart(panels []panel) []byte {
-	const margin, column, heading, line, labelWidth, longestBar = 20, 430, 50, 24, 100, 240
+	const margin, column, heading, line, labelWidth, longestBar = 20, 430, 50, 24, 120, 230
 	var body bytes.Buffer
 	bottom := margin
 	for i, top := 0, margin; i < len(panels); i++ {

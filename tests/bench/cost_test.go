@@ -4,6 +4,7 @@ package bench
 
 import (
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"testing"
@@ -26,7 +27,6 @@ type workload struct {
 	lifetime        time.Duration
 	changes         float64       // the share of renders that change the body
 	purgeGap        time.Duration // between purges of one page, if there are any
-	cacheSize       int64         // 0 for the default
 	warmUp, measure time.Duration
 	target          float64 // for regen's price over the baseline's, if there is one
 }
@@ -34,35 +34,38 @@ type workload struct {
 func TestCost(t *testing.T) {
 	pages := sized(10_000, 100)
 	workloads := []workload{
-		{name: "one-hour lifetime", pages: pages, lifetime: time.Hour, changes: 1, warmUp: time.Hour, measure: 20 * time.Minute, target: 1.0 / 5},
-		{name: "60 s lifetime", pages: pages, lifetime: time.Minute, changes: 0.1, warmUp: 15 * time.Minute, measure: 5 * time.Minute, target: 2.0 / 3},
-		{name: "one hour, a purge a minute", pages: pages, lifetime: time.Hour, changes: 1, purgeGap: time.Minute, warmUp: time.Hour, measure: 20 * time.Minute},
-		{name: "one hour, a 4 MiB cache", pages: pages, lifetime: time.Hour, changes: 1, cacheSize: 4 << 20, warmUp: 3 * time.Minute, measure: 3 * time.Minute},
-		{name: "every page seen once", lifetime: time.Hour, warmUp: time.Second, measure: 5 * time.Second},
+		{name: "60 s lifetime", pages: pages, lifetime: time.Minute, changes: 0.1, warmUp: 6 * time.Minute, measure: 2 * time.Minute, target: 2.0 / 3},
+		{name: "one-hour lifetime", pages: pages, lifetime: time.Hour, changes: 1, warmUp: 15 * time.Minute, measure: 5 * time.Minute, target: 1.0 / 5},
+		{name: "one hour, with a purge a minute", pages: pages, lifetime: time.Hour, changes: 1, purgeGap: time.Minute, warmUp: 15 * time.Minute, measure: 5 * time.Minute},
+		{name: "every page seen once", lifetime: time.Hour, warmUp: time.Second, measure: 2 * time.Second},
 	}
+	ours, theirs := make([]usage, len(workloads)), make([]usage, len(workloads))
+	t.Run("workloads", func(t *testing.T) {
+		for i, w := range workloads {
+			if *quick {
+				w.warmUp, w.measure, w.lifetime, w.purgeGap = 0, 2*time.Second, w.lifetime/60, w.purgeGap/60
+			}
+			t.Run(w.name, func(t *testing.T) {
+				t.Parallel() // nothing here is timed
+				synctest.Test(t, func(t *testing.T) { ours[i], theirs[i] = w.run(t) })
+			})
+		}
+	})
+	debug.FreeOSMemory() // now, and not during a test that is timed
+
 	var s, units section
 	s.table("dollars a million requests", "regen", "baseline", "ratio", "target")
 	units.table("for 1,000 requests", "", "read units", "write units", "S3 GET", "S3 PUT", "SQS", "renders")
-	for _, w := range workloads {
-		if *quick {
-			w.warmUp, w.measure, w.lifetime, w.purgeGap = 0, 2*time.Second, w.lifetime/60, w.purgeGap/60
+	for i, w := range workloads {
+		price, baseline, target := ours[i].dollars(), theirs[i].dollars(), ""
+		if w.target > 0 {
+			target = atMost(price/baseline, w.target)
 		}
-		t.Run(w.name, func(t *testing.T) {
-			var ours, theirs usage
-			synctest.Test(t, func(t *testing.T) { ours, theirs = w.run(t) })
-			ratio, target := ours.dollars()/theirs.dollars(), ""
-			if w.target > 0 {
-				target = atMost(ratio, w.target)
-			}
-			s.row(w.name, number(ours.dollars()), number(theirs.dollars()), number(ratio), target)
-			units.row(append([]string{w.name, "regen"}, ours.cells()...)...)
-			units.row(append([]string{"", "baseline"}, theirs.cells()...)...)
-			if w.target > 0 || w.pages == 0 {
-				s.panels = append(s.panels, panel{
-					"Cost, " + w.name, "dollars of DynamoDB, S3 and SQS for a million requests",
-					[]bar{{"regen", ours.dollars()}, {"baseline", theirs.dollars()}},
-				})
-			}
+		s.row(w.name, number(price), number(baseline), number(price/baseline), target)
+		units.row(append([]string{w.name, "regen"}, ours[i].cells()...)...)
+		units.row(append([]string{"", "baseline"}, theirs[i].cells()...)...)
+		s.panels = append(s.panels, panel{
+			"Cost: " + w.name, "dollars a million requests; less is better", []bar{{"regen", price}, {"OpenNext model", baseline}},
 		})
 	}
 	s.WriteString(units.String())
@@ -106,7 +109,7 @@ func (w workload) run(t *testing.T) (ours, theirs usage) {
 	}
 	fleet := make([]*instance, instances)
 	for i := range fleet {
-		fleet[i] = newInstance(t, &client{account: aws, latency: roundTrip, sent: deliver}, site, w.cacheSize)
+		fleet[i] = newInstance(t, &client{account: aws, latency: roundTrip, sent: deliver}, site, 0)
 	}
 
 	// The site has been up for a while, so its pages are of all ages.

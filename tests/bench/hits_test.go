@@ -24,11 +24,9 @@ const connections = 64
 // TestHits loads each server in turn with one page of a real Next.js site.
 func TestHits(t *testing.T) {
 	var s section
-	load := loadAverage()
 	for _, size := range sized([]int{smallPage, largePage}, []int{largePage}) {
 		t.Run(fmt.Sprintf("%dKB", size>>10), func(t *testing.T) { compareHits(t, &s, size) })
 	}
-	s.noteLoad(load)
 	s.report(t)
 }
 
@@ -52,10 +50,10 @@ func compareHits(t *testing.T, s *section, size int) {
 
 	before := renders.Load()
 	rates, p99s := make([]samples, len(servers)), make([]samples, len(servers))
-	for round := range sized(7, 1) {
+	for round := range sized(9, 1) {
 		for turn := range servers {
 			i := (round + turn) % len(servers)
-			rate, p99 := wrk(t, servers[i].url+nextPage, connections, sized(3, 1))
+			rate, p99 := wrk(t, servers[i].url+nextPage, connections, sized(2, 1))
 			rates[i], p99s[i] = append(rates[i], rate), append(p99s[i], p99)
 		}
 	}

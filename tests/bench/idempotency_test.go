@@ -65,7 +65,6 @@ type trial struct{ ms, calls samples }
 // TestIdempotency runs new keys and then replays them, with each library in turn.
 func TestIdempotency(t *testing.T) {
 	var s section
-	load := loadAverage()
 	s.table("", "regen's calls", "Powertools' calls", "target", "regen, ms", "Powertools, ms", "ratio", "target")
 	for _, latency := range []time.Duration{0, roundTrip} {
 		// Each has an emulator of its own, as a full table is a slower one.
@@ -103,6 +102,5 @@ func TestIdempotency(t *testing.T) {
 				ours.ms.String(), theirs.ms.String(), ratio.String(), atMost(ratio.median(), 0.5))
 		}
 	}
-	s.noteLoad(load)
 	s.report(t)
 }

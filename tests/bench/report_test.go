@@ -3,41 +3,62 @@
 package bench
 
 import (
-	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
-	"io/fs"
-	"math"
 	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
-
-	"github.com/dustin/go-humanize"
 
 	"github.com/regen/regen/tests/internal/proc"
 )
 
 var (
-	quick  = flag.Bool("quick", false, "run just long enough to show that the harness works")
-	update = flag.Bool("update", false, "write the figures and the chart into docs/")
+	quick = flag.Bool("quick", false, "run just long enough to show that the harness works")
+	out   = flag.String("out", "", "write performance.md, with this run's figures, and its chart into this `directory`")
 )
 
-const (
-	page      = "../../docs/performance.md"
-	chartFile = "../../docs/performance.svg"
-	barsFile  = "testdata/chart.json" // lets one test redraw the whole chart
-)
+// sections holds what each test has reported, by its name.
+var sections = map[string]*section{}
 
 func TestMain(m *testing.M) {
-	flag.Parse()
-	if *quick && *update {
-		fmt.Fprintln(os.Stderr, "the figures of a -quick run mean nothing: leave out -update")
-		os.Exit(2)
+	code := proc.Main(m)
+	if *out != "" && !*quick {
+		if err := writePage(*out); err != nil {
+			fmt.Fprintln(os.Stderr, err)
+			code = 1
+		}
 	}
-	os.Exit(proc.Main(m))
+	os.Exit(code)
+}
+
+// writePage puts each section between its test's two markers in the docs' page.
+func writePage(dir string) error {
+	text, err := os.ReadFile("../../docs/performance.md")
+	if err != nil {
+		return err
+	}
+	page := string(text)
+	for name, s := range sections {
+		begin, end := "<!-- "+name+" -->", "<!-- end -->"
+		before, rest, _ := strings.Cut(page, begin)
+		_, after, found := strings.Cut(rest, end)
+		if !found {
+			return fmt.Errorf("docs/performance.md has no %s ... %s", begin, end)
+		}
+		page = before + begin + "\n" + s.String() + "\n" + end + after
+	}
+	err = errors.Join(os.MkdirAll(dir, 0o750), os.WriteFile(filepath.Join(dir, "performance.md"), []byte(page), 0o600))
+
+	hits, start, cost := sections["TestHits"], sections["TestColdStart"], sections["TestCost"]
+	if err != nil || hits == nil || start == nil || cost == nil {
+		return err // a chart is of one whole run
+	}
+	return os.WriteFile(filepath.Join(dir, "performance.svg"), drawChart(slices.Concat(hits.panels, start.panels, cost.panels)), 0o600)
 }
 
 // sized picks a size for this run.
@@ -71,83 +92,33 @@ func (s *section) row(cells ...string) { s.WriteString("| " + strings.Join(cells
 
 func (s *section) note(format string, args ...any) { fmt.Fprintf(s, "\n"+format+"\n", args...) }
 
-// noteLoad says how busy the machine was, which every timed figure depends on.
-func (s *section) noteLoad(before string) {
-	s.note("Load average: %s before, %s after.", before, loadAverage())
-}
-
-func loadAverage() string {
-	text, _ := os.ReadFile("/proc/loadavg")
-	minute, _, _ := strings.Cut(string(text), " ")
-	return minute
-}
-
-// report prints the section. With -update, it also replaces what is between
-// the test's two markers in the docs, and redraws the chart.
+// report prints the section, and keeps it for the page unless its test has failed.
 func (s *section) report(t *testing.T) {
-	t.Helper()
 	fmt.Println(s.String())
-	if !*update || t.Failed() {
-		return
+	if !t.Failed() {
+		sections[t.Name()] = s
 	}
-	text, err := os.ReadFile(page)
-	check(t, err)
-	begin, end := "<!-- "+t.Name()+" -->", "<!-- end -->"
-	before, rest, _ := strings.Cut(string(text), begin)
-	_, after, found := strings.Cut(rest, end)
-	if !found {
-		t.Fatalf("%s has no %s ... %s", page, begin, end)
-	}
-	check(t, os.WriteFile(page, []byte(before+begin+"\n"+s.String()+"\n"+end+after), 0o600))
-
-	if len(s.panels) == 0 {
-		return
-	}
-	panels := map[string][]panel{}
-	if text, err = os.ReadFile(barsFile); !errors.Is(err, fs.ErrNotExist) {
-		check(t, errors.Join(err, json.Unmarshal(text, &panels)))
-	}
-	panels[t.Name()] = s.panels
-	text, err = json.MarshalIndent(panels, "", "  ")
-	check(t, err)
-	check(t, os.WriteFile(barsFile, append(text, '\n'), 0o600))
-	check(t, os.WriteFile(chartFile, drawChart(slices.Concat(panels["TestHits"], panels["TestCost"], panels["TestColdStart"])), 0o600))
 }
 
-// samples are repeated measurements of one thing.
-type samples []float64
-
-func (s samples) median() float64 {
-	sorted := slices.Sorted(slices.Values(s))
-	return (sorted[(len(s)-1)/2] + sorted[len(s)/2]) / 2
-}
-
-// String gives the median and the range.
-func (s samples) String() string {
-	return fmt.Sprintf("%s (%s to %s)", number(s.median()), number(slices.Min(s)), number(slices.Max(s)))
-}
-
-// over returns the ratios of samples that were taken side by side.
-func (s samples) over(other samples) (ratios samples) {
-	for i := range s {
-		ratios = append(ratios, s[i]/other[i])
+// TestMachine says what the figures were taken on.
+func TestMachine(t *testing.T) {
+	read := func(file, pattern string) string {
+		text, err := os.ReadFile(file)
+		check(t, err)
+		return find(t, pattern, string(text))
 	}
-	return ratios
-}
-
-// number rounds to three significant digits.
-func number(x float64) string {
-	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.3g", x), 64)
-	return humanize.Commaf(rounded)
-}
-
-func atMost(got, target float64) string  { return verdict("at most", target, got <= target) }
-func atLeast(got, target float64) string { return verdict("at least", target, got >= target) }
-
-func verdict(bound string, target float64, met bool) string {
-	text := bound + " " + number(math.Round(target*100)/100)
-	if met {
-		return text + ": met"
+	version := func(command ...string) string {
+		text, _ := exec.Command(command[0], command[1:]...).CombinedOutput() // wrk fails, having printed it
+		return find(t, `(\d+\.\d+\.\d+)`, string(text))
 	}
-	return text + ": **missed**"
+	npm := func(dir, name string) string {
+		return read(dir+"/node_modules/"+name+"/package.json", `"version": "(.*?)"`)
+	}
+	var s section
+	s.note("The machine has %d cores of an %s, and runs %s.", runtime.NumCPU(),
+		read("/proc/cpuinfo", `(?:model name|CPU part)\s*: (.*)`), read("/etc/os-release", `PRETTY_NAME="(.*)"`))
+	s.note("The programs are Go %s, wrk %s, Varnish %s, nginx %s, Node.js %s, Next.js %s and Powertools %s.",
+		strings.TrimPrefix(runtime.Version(), "go"), version("wrk", "-v"), version("varnishd", "-V"), version("nginx", "-v"), version("node", "-v"),
+		npm(nextExample, "next"), npm("peers", "@aws-lambda-powertools/idempotency"))
+	s.report(t)
 }

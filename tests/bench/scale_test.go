@@ -13,6 +13,9 @@ import (
 	"github.com/regen/regen/isr"
 )
 
+// flat is the most that a time may grow, and still be called flat.
+const flat = 1.25
+
 type shape struct{ pages, tags, visitors int }
 
 // TestScale times a hit in the library, with no network, as a site grows tenfold.
@@ -29,7 +32,7 @@ func TestScale(t *testing.T) {
 	for i, sh := range shapes {
 		timers[i] = sh.prepare(t)
 	}
-	load, times := loadAverage(), make([]samples, len(shapes))
+	times := make([]samples, len(shapes))
 	for range sized(7, 1) {
 		for i, timer := range timers {
 			times[i] = append(times[i], timer())
@@ -37,11 +40,14 @@ func TestScale(t *testing.T) {
 	}
 
 	var s section
-	s.table("pages", "tags on each", "visitors at once", "ns a hit", "over the first row")
+	s.table("pages", "tags on each", "visitors at once", "ns a hit", "over the first row", "target")
 	for i, sh := range shapes {
-		s.row(number(float64(sh.pages)), fmt.Sprint(sh.tags), fmt.Sprint(sh.visitors), times[i].String(), times[i].over(times[0]).String())
+		var ratio, target string
+		if over := times[i].over(times[0]); i > 0 {
+			ratio, target = over.String(), atMost(over.median(), flat)
+		}
+		s.row(number(float64(sh.pages)), fmt.Sprint(sh.tags), fmt.Sprint(sh.visitors), times[i].String(), ratio, target)
 	}
-	s.noteLoad(load)
 	s.report(t)
 }
 

@@ -12,7 +12,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -57,10 +56,10 @@ func startServer(t *testing.T, name, address string, cmd *exec.Cmd) server {
 	return server{p, name, "http://" + address}
 }
 
-func startRegen(t *testing.T, aws *awstest.AWS, origin string, env ...string) server {
+func startRegen(t *testing.T, aws *awstest.AWS, origin string) server {
 	t.Helper()
 	// A busy machine must not pass for an outage.
-	r := proc.StartRegen(t, slices.Concat(aws.Env(), env, []string{"REGEN_STORE_TIMEOUT=10s"}), "serve", "--origin", origin)
+	r := proc.StartRegen(t, append(aws.Env(), "REGEN_STORE_TIMEOUT=10s"), "serve", "--origin", origin)
 	return server{r.Process, "regen", r.Site}
 }
 
@@ -73,8 +72,12 @@ func startBare(t *testing.T, copyOf string) server {
 
 func startVarnish(t *testing.T, origin string) server {
 	t.Helper()
+	// Varnish logs to a file that it maps, and its manual asks that this be in memory.
+	dir, err := os.MkdirTemp("/dev/shm", "varnish")
+	check(t, err)
+	t.Cleanup(func() { os.RemoveAll(dir) })
 	address := freeAddress(t)
-	s := startServer(t, "Varnish", address, exec.Command("varnishd", "-F", "-j", "none", "-T", "none", "-n", t.TempDir(),
+	s := startServer(t, "Varnish", address, exec.Command("varnishd", "-F", "-j", "none", "-T", "none", "-n", dir,
 		"-a", address, "-b", strings.TrimPrefix(origin, "http://"), "-s", "malloc,64m",
 		"-p", "http_gzip_support=off")) // or it would keep the page zipped, and unzip it for each hit
 	s.Await(t, "Child starts")
@@ -101,12 +104,12 @@ http {
 }
 
 // nextPage is a static page of the Next.js example.
-const nextPage = "/about"
+const nextExample, nextPage = "../../examples/nextjs", "/about"
 
 // startNext runs a copy of the Next.js example, with nextPage padded to size.
 func startNext(t *testing.T, size int) server {
 	t.Helper()
-	example, err := filepath.Abs("../../examples/nextjs")
+	example, err := filepath.Abs(nextExample)
 	check(t, err)
 	dir, address := t.TempDir(), freeAddress(t)
 	run(t, exec.Command("cp", "-R", example+"/.next", example+"/content", example+"/package.json", dir))

@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"cmp"
 	"fmt"
 	"hash/fnv"
 	"io"
@@ -27,20 +28,21 @@ const smallPage, largePage = 6 << 10, 100 << 10
 func prose(size int) string {
 	dice := rand.New(rand.NewPCG(1, 1))
 	words := rand.NewZipf(dice, 1.3, 2, 2000)
-	var text strings.Builder
-	for text.Len() < size {
-		text.WriteString(strconv.FormatUint((words.Uint64()+1)*2654435761%(36*36*36*36*36), 36) + " ")
+	var b strings.Builder
+	for b.Len() < size {
+		b.WriteString(strconv.FormatUint((words.Uint64()+1)*2654435761%(36*36*36*36*36), 36) + " ")
 	}
-	return text.String()[:size]
+	return b.String()[:size]
 }
 
-var smallText = prose(smallPage)
+var filler = prose(largePage)
 
-// An origin answers any path with 6 KB, under the headers of a Next.js ISR page.
+// An origin answers any path under the headers of a Next.js ISR page.
 type origin struct {
 	lifetime, delay time.Duration
 	changes         float64 // the share of renders that change the body
 	tags            int     // of each page, in Cache-Tag
+	size            int     // smallPage by default
 
 	renders  atomic.Int64
 	mu       sync.Mutex
@@ -84,7 +86,7 @@ func (o *origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNotModified)
 		return
 	}
-	io.WriteString(w, title+smallText[len(title):])
+	io.WriteString(w, title+filler[len(title):cmp.Or(o.size, smallPage)])
 }
 
 func pagePath(n int) string { return "/articles/a-title-of-the-usual-length-" + strconv.Itoa(n) }

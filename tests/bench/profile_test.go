@@ -1,0 +1,56 @@
+//go:build bench
+
+package bench
+
+import (
+	"testing"
+	"time"
+
+	"github.com/regen/regen/isr"
+)
+
+// These benchmarks are for profiles: add -cpuprofile or -memprofile.
+
+func BenchmarkHit(b *testing.B) {
+	ours, bare := hitters(b, wrkRequest)
+	for _, side := range []struct {
+		name string
+		hit  func()
+	}{{"regen", ours}, {"bare", bare}} {
+		b.Run(side.name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				side.hit()
+			}
+		})
+	}
+}
+
+func BenchmarkMiss(b *testing.B) {
+	in := newInstance(b, &client{account: newAccount()}, &origin{lifetime: time.Hour}, 0)
+	b.ReportAllocs()
+	for n := 0; b.Loop(); n++ {
+		in.expect(b, pagePath(n), "MISS")
+	}
+}
+
+// BenchmarkLoad is a hit on a page that is not in memory.
+func BenchmarkLoad(b *testing.B) {
+	in := newInstance(b, &client{account: newAccount()}, &origin{lifetime: time.Hour}, 1)
+	in.expect(b, "/", "MISS")
+	b.ReportAllocs()
+	for b.Loop() {
+		in.expect(b, "/", "HIT")
+	}
+}
+
+// BenchmarkRegenerate renews a page whose body has not changed.
+func BenchmarkRegenerate(b *testing.B) {
+	site := &origin{lifetime: time.Nanosecond}
+	in := newInstance(b, &client{account: newAccount()}, site, 0)
+	b.ReportAllocs()
+	for b.Loop() {
+		_, err := in.Regenerate(b.Context(), isr.Request{Path: "/"}, site)
+		check(b, err)
+	}
+}
