@@ -93,16 +93,19 @@ func TestReusedEncodersLeaveNoTrace(t *testing.T) {
 	}
 }
 
-func TestEncodeLeavesLittleGarbage(t *testing.T) {
+func TestEncodeSparesMemoryOnAHugeBody(t *testing.T) {
 	plain := noise(15 << 20)
 	for i := 0; i < len(plain); i += 1024 {
 		clear(plain[i:][:256]) // so that it shrinks, but by only a quarter
 	}
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	size := uint64(len(Encode(plain, htmlHeader).Bytes()))
+	b := Encode(plain, htmlHeader)
 	runtime.ReadMemStats(&after)
-	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > size*9/4 {
+	if len(b.parts[gzipped]) == 0 || len(b.parts[brotlied]) > 0 {
+		t.Errorf("gzip has %d bytes and brotli %d, want gzip alone", len(b.parts[gzipped]), len(b.parts[brotlied]))
+	}
+	if allocated, size := after.TotalAlloc-before.TotalAlloc, uint64(len(b.Bytes())); allocated > 2*size {
 		t.Errorf("%d MiB were allocated for an object of %d MiB", allocated>>20, size>>20)
 	}
 }

@@ -19,6 +19,8 @@ const (
 	smallBody = 256
 	// largeBody is the size above which a visitor who waits would notice the better levels.
 	largeBody = 1 << 20
+	// hugeBody is the size above which a second compressed form costs more memory than it is worth.
+	hugeBody = 4 << 20
 	// brotliWindow is 256 KiB, which keeps an encoder to a few megabytes.
 	brotliWindow = 18
 )
@@ -28,7 +30,8 @@ const (
 var compressingLarge sync.Mutex
 
 // Encode returns a Body that holds a copy of plain and, if the header is Compressible,
-// its gzip and brotli forms where they save a tenth or more. Equal inputs give equal Bytes.
+// its gzip and brotli forms where they save a tenth or more; of a huge body, only gzip.
+// Equal inputs give equal Bytes.
 func Encode(plain []byte, h http.Header) Body {
 	parts := [codings][]byte{identity: plain}
 	if len(plain) < smallBody || !Compressible(h) {
@@ -40,7 +43,7 @@ func Encode(plain []byte, h http.Header) Body {
 		compressingLarge.Lock()
 		defer compressingLarge.Unlock()
 	}
-	if parts[gzipped] = compress(plain, &with.gzip); parts[gzipped] != nil {
+	if parts[gzipped] = compress(plain, &with.gzip); parts[gzipped] != nil && len(plain) <= hugeBody {
 		parts[brotlied] = compress(plain, &with.brotli)
 	}
 	return pack(parts)
