@@ -8,9 +8,9 @@
 // interleaving and a run can be replayed exactly. The checkers judge what the
 // origin, the table and the callers saw, and share no logic with the protocol.
 //
-//	go test ./tests/sim                                  200 seeds
-//	go test ./tests/sim -run Seeds -seeds 100000 -for 30m   whichever ends first
-//	go test ./tests/sim -run Seeds -seed 17 -v           one seed, with its whole trace
+//	go test ./tests/sim                          200 seeds
+//	make sim                                     100,000 seeds, or 30 minutes
+//	go test ./tests/sim -run Seeds -seed 17 -v   one seed, with its whole trace
 //
 // docs/guarantees.md says what each promise covers.
 package sim

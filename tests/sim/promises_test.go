@@ -33,6 +33,12 @@ const (
 	noPanic      promise = "no-panic" // nor a call that AWS would refuse as malformed
 )
 
+// promises are those whose cases are counted.
+var promises = []promise{
+	oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed,
+	freshness, liveness, linearizable,
+}
+
 // demand checks one case of a promise, and counts it, so that a checker which
 // never applies is noticed.
 func (w *world) demand(p promise, holds bool, subject, format string, args ...any) {

@@ -42,6 +42,9 @@ func firstViolation(j *journal) (violation, bool) {
 }
 
 func TestSeeds(t *testing.T) {
+	if *only != "" && !slices.Contains(promises, promise(*only)) {
+		t.Fatalf("-promise is %q, which is not one of %v", *only, promises)
+	}
 	first, count := *firstSeed, *seedCount
 	if *oneSeed != 0 {
 		first, count = *oneSeed, 1
@@ -81,9 +84,7 @@ func checkCoverage(t *testing.T, seen map[string]int) {
 			want = append(want, string(f.fault))
 		}
 	}
-	for _, p := range []promise{
-		oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed, freshness, liveness, linearizable,
-	} {
+	for _, p := range promises {
 		want = append(want, string(p))
 	}
 	for _, what := range want {
@@ -95,7 +96,7 @@ func checkCoverage(t *testing.T, seen map[string]int) {
 
 // The race detector also shuffles the runtime's queue of goroutines, so this is
 // a harder test with -race.
-func TestSeedsReplayExactly(t *testing.T) {
+func TestASeedReplaysExactly(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	traces := map[string]bool{}
 	for i := range max(*seedCount/10, 2) {
