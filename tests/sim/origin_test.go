@@ -73,6 +73,7 @@ type render struct {
 	credentials  bool   // the user is named by Authorization
 	actor        *actor // for whom, or behind whose visit
 	forwarded    bool   // it is the visitor's own request, which regen only passes on
+	varyExpired  bool   // it is of a variant, and the row that led to that has expired
 	fault        fault
 	began, ended time.Time
 }
@@ -155,7 +156,8 @@ func (w *world) beginRender(r *render, path, language string) time.Duration {
 		}
 	}
 	if r.page.varies {
-		r.language = language
+		plain := w.stored[path]
+		r.language, r.varyExpired = language, language != "" && plain != nil && plain.Int("ttl") <= time.Now().Unix()
 	}
 	r.id, r.began = len(w.renders)+1, time.Now()
 	for _, f := range []fault{originError, originCut, originSilent} {

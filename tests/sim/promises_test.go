@@ -60,6 +60,10 @@ func (w *world) checkOneRender(r *render) {
 		if before.variant() != r.variant() || before.credentials || before.forwarded || before.personal() && before.actor == r.actor {
 			continue
 		}
+		// Until the Vary is known again, a variant has no one lease that all its renders take.
+		if before.varyExpired || r.varyExpired {
+			return
+		}
 		// A render counts as older than a purge that ended just before its lease was taken.
 		since := before.actor.renders[0].began.Add(-time.Second)
 		purge := slices.ContainsFunc(w.purges, func(pu *purge) bool {
