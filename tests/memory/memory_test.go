@@ -56,16 +56,22 @@ func TestUnderTheCap(t *testing.T) {
 		v.visit(*urls, 8, func(i int) string { return fmt.Sprint("/small/", i) }, nil)
 		v.expectStored("/small/0")
 	})
+	phase("images, more than the cache holds", func(v *visitors) {
+		v.visit(200, 8, func(i int) string { return fmt.Sprint("/image/", i) }, nil)
+	})
 	phase("large pages", func(v *visitors) { v.visit(crowd, crowd, large, nil) })
-	phase("large pages, one at a time", func(v *visitors) {
-		for i := range 8 { // one of each kind
+	// The budget admits two at once, and text is the most work.
+	phase("large pages, two at a time", func(v *visitors) {
+		for i := crowd; i < crowd+8; i += 2 {
+			v.visit(2, 2, func(n int) string { return large(i + n) }, nil)
 			v.expectStored(large(i))
+			v.expectStored(large(i + 1))
 		}
 	})
 	phase("large pages, slow visitors", func(v *visitors) { v.visit(crowd, crowd, large, together(crowd)) })
 	phase("one large page, slow visitors", func(v *visitors) {
-		v.expectStored(large(0))
-		v.visit(crowd, crowd, func(int) string { return large(0) }, together(crowd))
+		v.expectStored(large(crowd))
+		v.visit(crowd, crowd, func(int) string { return large(crowd) }, together(crowd))
 	})
 	phase("downloads", func(v *visitors) {
 		v.visit(2, 2, func(i int) string { return fmt.Sprint("/download/", i) }, nil)
@@ -86,6 +92,8 @@ func start(t *testing.T) *proc.Regen {
 	if out, err := proc.Command(t, env, "init").CombinedOutput(); err != nil {
 		t.Fatalf("regen init: %v\n%s", err, out)
 	}
+	// On a busy machine the default would pass for an outage, and less would be stored.
+	env = append(env, "REGEN_STORE_TIMEOUT=3s")
 	return proc.StartRegen(t, env, "serve", "--origin", site.URL)
 }
 

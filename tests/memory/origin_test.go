@@ -14,29 +14,32 @@ import (
 )
 
 const (
+	imageSize    = 400 << 10
 	pageSize     = 15 << 20
 	downloadSize = 1 << 30
 )
 
-// Large bodies are windows on these. Text compresses by only half, so a stored
-// page, with its gzip and brotli forms, is twice its own size.
+// Large bodies are windows on these. Text is noise with a fifth blanked out:
+// just enough for its compressed form to be kept, which is nearly as large again.
 var noise, text = func() (noise, text []byte) {
 	noise = make([]byte, pageSize+1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise) // it never fails
-	text = make([]byte, len(noise))
-	for i, b := range noise {
-		text[i] = 'a' + b%16
+	text = bytes.Clone(noise)
+	for i := 0; i < len(text); i += 1024 {
+		clear(text[i:][:205])
 	}
 	return noise, text
 }()
 
-// content returns the body at /small/N, /large/N or /download/N.
+// content returns the body at /small/N, /image/N, /large/N or /download/N.
 func content(path string) (body io.Reader, size int, contentType string) {
 	kind, n := split(path)
 	switch {
 	case kind == "small":
 		page := fmt.Sprintf("<h1>%d</h1>%s", n, text[n%pageSize:][:200])
 		return strings.NewReader(page), len(page), "text/html"
+	case kind == "image":
+		return bytes.NewReader(noise[n:][:imageSize]), imageSize, "image/png"
 	case kind == "download":
 		const piece = 8 << 20
 		var pieces []io.Reader
