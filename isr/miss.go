@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/httpcache"
@@ -90,16 +91,22 @@ func (v visit) round(s *sighting) (answered bool) {
 		return true
 	}
 
-	// What arrived is judged like any stored page, except that it is not too old
-	// for those who waited for it, whatever its lifetime.
+	// What arrived is judged like any stored page, except that a new render is not
+	// too old for those who waited for it, whatever its lifetime.
 	now := v.c.now()
 	*s = v.c.find(v.r.Context(), v.page, v.r.Header, now, arrived)
-	if arrived != nil && s.entry == arrived && arrived.meta.Kind == ddbmodel.KindPage && !s.purged {
+	if arrived != nil && s.entry == arrived && v.c.justRendered(arrived, now) && !s.purged {
 		how.Stored, how.Collapsed = !arrived.local, r.reply == nil
 		return v.send(s, now, how)
 	}
 	r.close()
 	return v.answer(s, now)
+}
+
+// justRendered tells a page that a visitor can have waited for from one that was
+// in the table all along, unknown to this instance.
+func (c *Coordinator) justRendered(e *entry, now time.Time) bool {
+	return e.meta.Kind == ddbmodel.KindPage && now.Sub(e.meta.Generated) < c.cfg.RenderTimeout+c.cfg.Lease
 }
 
 // wants reports whether an unstorable reply will do for the visitor. It was

@@ -50,6 +50,10 @@ func (c *Coordinator) regenerate(ctx context.Context, j *job) (*entry, Result, e
 		return c.settle(ctx, j, found, turn)
 	}
 	turn.Replaces = found.entry.generation()
+	if j.callerKey == "" && turn.Replaces != j.replaces {
+		// Whoever published meanwhile may have completed the derived key that we share.
+		turn.Claim.Attempt = ""
+	}
 
 	// 4. Render, and write the body.
 	err = c.withHeartbeat(ctx, turn, func(ctx context.Context) (err error) {
@@ -84,10 +88,10 @@ func (c *Coordinator) claim(ctx context.Context, j *job, turn *ddbmodel.Turn) (d
 	record, err := c.table.Claim(ctx, turn.Claim, now, now.Add(c.cfg.Lease))
 
 	if errors.Is(err, ddbmodel.ErrHeld) && record.Status == ddbmodel.Completed && j.callerKey == "" {
-		// A derived key names the generation to replace. If that is still there,
-		// the record is void: say, TTL has removed the row that it published.
+		// A derived key names the generation to replace. Unless the page will now
+		// do, the record is void: say, TTL has removed the row that it published.
 		var found sighting
-		if found, _, err = c.look(ctx, j.address, ddbmodel.Parts{}); err != nil || found.entry != nil && found.entry.generation() != j.replaces {
+		if found, _, err = c.look(ctx, j.address, ddbmodel.Parts{}); err != nil || j.satisfiedBy(found, c.now()) {
 			return record, err
 		}
 		now = c.now()
