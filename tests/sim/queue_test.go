@@ -83,7 +83,11 @@ func (w *world) deliver(m *message) {
 		w.consume(p, m)
 		w.after(2*w.lease, func() { w.deliver(m) })
 		if w.strikes(duplicate) {
-			w.after(pick(w.dice, w.latency(), w.longWait()), func() { w.consume(pick(w.dice, w.fleet...), m) })
+			w.after(pick(w.dice, w.latency(), w.longWait()), func() {
+				if !w.queueHeld {
+					w.consume(pick(w.dice, w.fleet...), m)
+				}
+			})
 		}
 	}
 }
