@@ -23,7 +23,7 @@ type ledger struct {
 	marks *otter.Cache[ddbmodel.Target, ddbmodel.Mark]
 
 	headReads flights[struct{}, struct{}]
-	markReads flights[markRead, []ddbmodel.Mark]
+	markReads flights[markRead, ddbmodel.Mark]
 }
 
 // view is a head, with every purge that was acknowledged before asked.
@@ -160,19 +160,19 @@ func (l *ledger) mark(ctx context.Context, e *entry) (ddbmodel.Mark, error) {
 	if len(unknown) == 0 {
 		return mark, nil
 	}
-	// All of the page's marks are read, so that one read answers any request
-	// for the page, whichever of them it lacks.
-	marks, err := l.markReads.do(ctx, markRead{e, epoch}, func(ctx context.Context) ([]ddbmodel.Mark, error) {
-		marks, err := l.table.Marks(ctx, e.targets)
+	// The result takes in the known marks, so that it answers any request for
+	// the page, whichever of them that one lacks.
+	all, err := l.markReads.do(ctx, markRead{e, epoch}, func(ctx context.Context) (ddbmodel.Mark, error) {
+		marks, err := l.table.Marks(ctx, unknown)
 		if err == nil {
-			l.remember(e.targets, marks, epoch)
+			l.remember(unknown, marks, epoch)
 		}
-		return marks, err
+		for _, m := range marks {
+			mark = higher(mark, m)
+		}
+		return mark, err
 	})
-	for _, m := range marks {
-		mark = higher(mark, m)
-	}
-	return mark, err
+	return higher(mark, all), err
 }
 
 // remember caches marks whose read began in epoch. This race makes it check:

@@ -364,3 +364,18 @@ func TestPurgeTellsTheCDN(t *testing.T) {
 	_, err := a.Purge(t.Context(), isr.Purge{All: true})
 	wantError(t, err, cdnErr, "send it again")
 }
+
+// Every page has the mark of "everything", which would otherwise be the table's hottest item.
+func TestOnlyUnknownMarksAreRead(t *testing.T) {
+	w := newWorld(t)
+	a := w.start()
+	a.get("/blog/a").is("MISS v1")
+	a.get("/blog/b").is("MISS v2")
+	a.purge(isr.Purge{Tags: []string{"on no page"}})
+
+	for i, want := range []int{4, 2} { // a path and three prefixes, two of them shared
+		w.Reset()
+		a.get([]string{"/blog/a", "/blog/b"}[i])
+		equal(t, "marks read", strings.Count(string(w.Calls()[0].Body), "MARK#"), want)
+	}
+}
