@@ -5,6 +5,7 @@ package lambda_test
 import (
 	"bytes"
 	"io"
+	"log"
 	"net"
 	"net/http"
 	"os"
@@ -25,18 +26,31 @@ type function struct {
 	address string
 }
 
+// built has a folder for each function, with its bootstrap.
+var built string
+
+func TestMain(m *testing.M) {
+	if os.Getenv("RIE") == "" {
+		log.Fatal(`RIE does not name the runtime interface emulator: run "make test-lambda"`)
+	}
+	var err error
+	if built, err = os.MkdirTemp("", "functions"); err != nil {
+		log.Fatal(err)
+	}
+	for _, name := range []string{"serve", "worker", "api"} {
+		build := exec.Command("make", "-C", "../..", "function-"+name,
+			"ARTIFACTS_DIR="+filepath.Join(built, name), "REGEN_CONFIG=", "LAMBDA_OS="+runtime.GOOS, "LAMBDA_ARCH="+runtime.GOARCH)
+		if out, err := build.CombinedOutput(); err != nil {
+			log.Fatalf("%v: %v\n%s", build, err, out)
+		}
+	}
+	defer os.RemoveAll(built)
+	m.Run()
+}
+
 func (s *site) start(t *testing.T, name string, env ...string) *function {
 	t.Helper()
-	if os.Getenv("RIE") == "" {
-		t.Fatal(`RIE does not name the runtime interface emulator: run "make test-lambda"`)
-	}
-	dir := t.TempDir()
-	build := exec.CommandContext(t.Context(), "make", "-C", "../..", "function-"+name,
-		"ARTIFACTS_DIR="+dir, "REGEN_CONFIG=", "LAMBDA_OS="+runtime.GOOS, "LAMBDA_ARCH="+runtime.GOARCH)
-	if out, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v: %v\n%s", build, err, out)
-	}
-
+	dir := filepath.Join(built, name)
 	f := &function{address: freeAddress(t)}
 	cmd := exec.Command(os.Getenv("RIE"),
 		"--runtime-interface-emulator-address", f.address, "--runtime-api-address", freeAddress(t), filepath.Join(dir, "bootstrap"))

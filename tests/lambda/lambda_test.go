@@ -20,6 +20,7 @@ import (
 	"github.com/aws/aws-lambda-go/events"
 
 	"github.com/regen/regen/internal/awstest"
+	"github.com/regen/regen/tests/internal/proc"
 )
 
 // A site is an account and an origin, whose pages say how many renders there have been.
@@ -148,16 +149,17 @@ func TestWorkerReportsExactlyItsFailures(t *testing.T) {
 
 func TestDeadlineInMidRender(t *testing.T) {
 	s := newSite(t, "s-maxage=3600")
-	worker := s.start(t, "worker", "AWS_LAMBDA_FUNCTION_TIMEOUT=6")
+	// The lease outlasts the test, so the page is free again only if it is released.
+	worker := s.start(t, "worker", "AWS_LAMBDA_FUNCTION_TIMEOUT=12", "REGEN_LEASE=5m")
 	message := batch(`{"path": "/a"}`)
 	s.hang.Store(true)
 	if failed := worker.consume(t, message); len(failed) != 1 {
 		t.Fatalf("%v failed, want the message", failed)
 	}
 	s.hang.Store(false)
-	time.Sleep(10 * time.Second) // as the queue would
-	if failed := worker.consume(t, message); failed != nil || s.renders.Load() != 1 {
-		t.Errorf("the second delivery: %v failed, %d renders", failed, s.renders.Load())
+	proc.Eventually(t, "a later delivery to succeed", func() bool { return worker.consume(t, message) == nil })
+	if n := s.renders.Load(); n != 1 {
+		t.Errorf("there were %d renders, want 1", n)
 	}
 }
 
