@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [integration, sites, chaos, bench, lambda, deploy]
+  build-tags: [integration, sites, memory, chaos, mutants, bench, lambda, deploy]
   allow-parallel-runners: true
 
 linters:

@@ -70,16 +70,16 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		{400, "differ", purge, `{"all":true,"idempotency_key":"a"}`, []string{"Idempotency-Key", "b"}},
 
 		{401, "no Webhook-Signature", standard, payload, nil},
-		{401, "does not match", standard, payload, signed("1", time.Now(), `{}`)},
-		{401, "timestamp", standard, payload, signed("1", time.Now().Add(-time.Hour), payload)},
-		{401, "timestamp", standard, payload, signed("1", time.Now().Add(time.Hour), payload)},
+		{401, "does not match", standard, payload, signed(time.Now(), `{}`)},
+		{401, "timestamp", standard, payload, signed(time.Now().Add(-time.Hour), payload)},
+		{401, "timestamp", standard, payload, signed(time.Now().Add(time.Hour), payload)},
 		{401, "no X-Hub-Signature-256", hub, payload, nil},
-		{401, "does not match", hub, payload, hubSigned("1", `{}`)},
+		{401, "does not match", hub, payload, hubSigned(`{}`)},
 		{401, "token is wrong", "POST /v1/webhooks/token", payload, nil}, // it is the API's
 		{401, "wrong token", purge, `{"all":true}`, []string{"Authorization", "Bearer " + hookSecret}},
-		{400, "not JSON", hub, "slugs=a", hubSigned("1", "slugs=a")},
-		{400, "1000", hub, tooMany, hubSigned("1", tooMany)},
-		{413, "1 MiB", hub, huge, hubSigned("1", huge)},
+		{400, "not JSON", hub, "slugs=a", hubSigned("slugs=a")},
+		{400, "1000", hub, tooMany, hubSigned(tooMany)},
+		{413, "1 MiB", hub, huge, hubSigned(huge)},
 		{404, "no such webhook", "POST /v1/webhooks/" + hookSecret, payload, nil},
 
 		{400, `unknown query parameter "token"`, "GET /v1/pages?token=" + token, "", nil},

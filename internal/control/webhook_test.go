@@ -13,16 +13,16 @@ import (
 	"github.com/regen/regen/internal/control"
 )
 
-const payload = `{"slugs":["a","b"]}`
+const payload, id = `{"slugs":["a","b"]}`, "1" // of every delivery
 
 // signed returns the headers of a Standard Webhooks delivery.
-func signed(id string, at time.Time, body string) []string {
+func signed(at time.Time, body string) []string {
 	signature := must(must(standardwebhooks.NewWebhook(hookSecret)).Sign(id, at, []byte(body)))
 	return []string{"Authorization", "", "Webhook-Id", id, "Webhook-Timestamp", strconv.FormatInt(at.Unix(), 10), "Webhook-Signature", signature}
 }
 
 // hubSigned returns the headers of a delivery from GitHub.
-func hubSigned(id, body string) []string {
+func hubSigned(body string) []string {
 	mac := hmac.New(sha256.New, []byte(hookSecret))
 	mac.Write([]byte(body))
 	return []string{"Authorization", "", "X-GitHub-Delivery", id, "X-Hub-Signature-256", fmt.Sprintf("sha256=%x", mac.Sum(nil))}
@@ -32,7 +32,7 @@ func TestDeliveryPurgesAndRegeneratesOnce(t *testing.T) {
 	f := newFixture(t)
 	f.visit("/blog/a", "MISS /blog/a v1")
 	for _, replayed := range []bool{false, true} {
-		receipt := bodyOf[control.Receipt](f.call(202, "POST /v1/webhooks/standard", payload, signed("1", time.Now(), payload)...))
+		receipt := bodyOf[control.Receipt](f.call(202, "POST /v1/webhooks/standard", payload, signed(time.Now(), payload)...))
 		equal(t, "replayed", receipt.Purge.Replayed, replayed)
 		equal(t, "pages queued", len(receipt.Queued), 2)
 		f.work()
@@ -41,7 +41,7 @@ func TestDeliveryPurgesAndRegeneratesOnce(t *testing.T) {
 	}
 
 	// Another webhook's sender numbers its deliveries too.
-	f.call(202, "POST /v1/webhooks/hmac", payload, hubSigned("1", payload)...)
+	f.call(202, "POST /v1/webhooks/hmac", payload, hubSigned(payload)...)
 	equal(t, "messages", f.work(), 0)
 	f.visit("/blog/a", "MISS /blog/a v3")
 }
@@ -49,9 +49,9 @@ func TestDeliveryPurgesAndRegeneratesOnce(t *testing.T) {
 func TestRedeliveryFinishesWhatTheQueueRefused(t *testing.T) {
 	f := newFixture(t)
 	f.deny("sqs")
-	f.call(503, "POST /v1/webhooks/standard", payload, signed("1", time.Now(), payload)...)
+	f.call(503, "POST /v1/webhooks/standard", payload, signed(time.Now(), payload)...)
 	f.Intercept(nil)
-	f.call(202, "POST /v1/webhooks/standard", payload, signed("1", time.Now(), payload)...)
+	f.call(202, "POST /v1/webhooks/standard", payload, signed(time.Now(), payload)...)
 	f.work()
 	f.wantRenders(map[string]int{"/blog/a": 1, "/blog/b": 1})
 }

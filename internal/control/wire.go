@@ -112,7 +112,7 @@ type Check struct {
 }
 
 // Problem is the body of every error, as in RFC 9457.
-type Problem struct {
+type Problem struct { //nolint:errname // It is the RFC's word.
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail"`

@@ -3,6 +3,7 @@ package demo
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -77,9 +78,8 @@ func (s *stage) fencing(ctx context.Context) error {
 
 	wake()
 	answer := <-f.answer
-	_ = <-ended // how it takes the refusal is no part of the story
-	if !strings.Contains(answer, refusal) {
-		return fmt.Errorf("DynamoDB did not refuse the old worker's transaction: it answered %q", answer)
+	if err := <-ended; !strings.Contains(answer, refusal) {
+		return errors.Join(fmt.Errorf("DynamoDB did not refuse the old worker's transaction: it answered %q", answer), err)
 	}
 	s.step("the worker wakes to publish v1", "refused: %s", refusal)
 	// B has never seen the page, so it shows what the table holds.
