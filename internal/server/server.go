@@ -148,7 +148,8 @@ func (s *Server) warnOfDeadOrigin(ctx context.Context) {
 
 func (s *Server) httpServer(h http.Handler) *http.Server {
 	return &http.Server{
-		Handler:           limitStalls(stallTimeout, h),
+		Handler:           gatherWrites(limitStalls(stallTimeout, h)),
+		ConnContext:       withConn,
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,

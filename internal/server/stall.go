@@ -22,7 +22,7 @@ func (l patientListener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &patientConn{conn, l.stall}, nil
+	return &gatheringConn{patientConn: patientConn{conn, l.stall}}, nil
 }
 
 type patientConn struct {
@@ -31,14 +31,22 @@ type patientConn struct {
 }
 
 func (c *patientConn) Write(p []byte) (written int, err error) {
-	for {
-		if err := c.SetWriteDeadline(time.Now().Add(c.stall)); err != nil {
-			return written, err
-		}
+	err = c.persist(func() (int64, error) {
 		n, err := c.Conn.Write(p[written:])
 		written += n
-		if n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
-			return written, err
+		return int64(n), err
+	})
+	return written, err
+}
+
+// persist repeats a write that timed out for as long as it makes progress.
+func (c *patientConn) persist(write func() (int64, error)) error {
+	for {
+		if err := c.SetWriteDeadline(time.Now().Add(c.stall)); err != nil {
+			return err
+		}
+		if n, err := write(); n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
 		}
 	}
 }
