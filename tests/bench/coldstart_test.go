@@ -75,9 +75,10 @@ func TestColdStart(t *testing.T) {
 	for _, f := range []function{*ours, *theirs} {
 		t.Run(f.name, func(t *testing.T) { f.measure(t, env) })
 	}
-	for range sized(15, 1) {
+	for round := range sized(15, 1) {
 		for _, f := range []*function{ours, theirs} {
-			t.Run(f.name, func(t *testing.T) { f.measure(t, env) })
+			// The emulator fails in a directory whose name has the # of a repeated subtest.
+			t.Run(fmt.Sprint(f.name, " ", round), func(t *testing.T) { f.measure(t, env) })
 		}
 	}
 	if n := site.renders.Load(); n != 1 || t.Failed() {
