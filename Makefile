@@ -86,7 +86,7 @@ memory: ## Hold regen to 256 MiB under large pages and many URLs (Linux; URLS=10
 
 .PHONY: chaos
 chaos: ## Kill and pause real processes, and fail their services (DURATION=10m, SEED=2)
-	go test -count=1 -timeout 0 -v -tags chaos ./tests/chaos $(if $(DURATION),-duration $(DURATION)) $(if $(SEED),-seed $(SEED))
+	go test -count=1 -timeout $(if $(DURATION),0,10m) -v -tags chaos ./tests/chaos $(if $(DURATION),-duration $(DURATION)) $(if $(SEED),-seed $(SEED))
 
 PEERS := $(TOOLS)/peers
 OUT   ?= bin
