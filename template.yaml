@@ -83,9 +83,9 @@ Parameters:
   WorkerConcurrency:
     Type: Number
     Default: 5
-    MinValue: 2
+    MinValue: 0
     MaxValue: 1000
-    Description: The most workers at once. Each renders up to 5 pages at a time.
+    Description: The most workers at once, from 2, or 0 for no limit. Each renders up to 5 pages at a time.
   QueueSenderRoles:
     Type: String
     Default: ""
@@ -116,6 +116,10 @@ Rules:
         AssertDescription: DomainNames needs CloudFront. Set Cdn to brief or full.
       - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
         AssertDescription: DomainNames needs CertificateArn.
+  TwoWorkersAtLeast:
+    Assertions:
+      - Assert: !Not [!Equals [!Ref WorkerConcurrency, "1"]]
+        AssertDescription: Lambda can't limit WorkerConcurrency to fewer than 2.
 
 Mappings:
   # In seconds, by RenderTimeout. A function may wait for another's render, or
@@ -132,6 +136,7 @@ Conditions:
   HasDomain: !Not [!Equals [!Ref DomainNames, ""]]
   HasSecrets: !Not [!Equals [!Ref SecretsArn, ""]]
   IsFifo: !Equals [!Ref QueueType, fifo]
+  LimitsWorkers: !Not [!Equals [!Ref WorkerConcurrency, "0"]]
   HasSenderRoles: !Not [!Equals [!Ref QueueSenderRoles, ""]]
   HasSenderSources: !Not [!Equals [!Ref QueueSenderSources, ""]]
   HasAlarmTopic: !Not [!Equals [!Ref AlarmTopicArn, ""]]
@@ -151,7 +156,7 @@ Globals:
         REGEN_BUCKET: !Ref Bucket
         REGEN_QUEUE: !Ref Queue
         REGEN_RENDER_TIMEOUT: !Ref RenderTimeout
-        REGEN_LEASE: !FindInMap [Timing, !Ref RenderTimeout, Lease]
+        REGEN_LEASE: !Sub ["${Seconds}s", {Seconds: !FindInMap [Timing, !Ref RenderTimeout, Lease]}]
         REGEN_STACK_NAME: !Ref AWS::StackName
         REGEN_SECRETS_ARN: !Ref SecretsArn
         REGEN_SECRETS_REVISION: !Ref SecretsRevision
@@ -392,7 +397,7 @@ Resources:
       EventSourceArn: !GetAtt Queue.Arn
       BatchSize: 5
       FunctionResponseTypes: [ReportBatchItemFailures]
-      ScalingConfig: {MaximumConcurrency: !Ref WorkerConcurrency}
+      ScalingConfig: !If [LimitsWorkers, {MaximumConcurrency: !Ref WorkerConcurrency}, !Ref AWS::NoValue]
 
   WorkerInvalidations:
     Type: AWS::Lambda::EventSourceMapping
@@ -559,6 +564,16 @@ Resources:
             name.endsWith('*') ? cookie.startsWith(name.slice(0, -1)) : cookie === name);
         }
 
+        /**
+         * A function URL refuses these characters, which SvelteKit and PHP sites send. All else stays as it came.
+         * @param {string} query @returns {string}
+         */
+        function escaped(query) {
+          return query
+            .replace(/(^|&)[^=&]*/g, (name) => name.replace(/[\/\[\]]/g, (c) => encodeURIComponent(c)))
+            .replace(/[{|}]/g, (c) => encodeURIComponent(c));
+        }
+
         /** @param {AWSCloudFrontFunction.Event} event @returns {AWSCloudFrontFunction.Request} */
         function handler(event) {
           const request = event.request;
@@ -569,6 +584,10 @@ Resources:
           headers['regen-cdn-key'] = {value: personal ? 'personal:' + event.context.requestId : shared};
           headers['regen-viewer-host'] = {value: headers.host.value};
           headers['regen-viewer-ip'] = {value: event.viewer.ip};
+          const query = request.rawQueryString && request.rawQueryString(); // which emulators lack
+          if (query) {
+            request.querystring = escaped(query);
+          }
           return request;
         }
 
@@ -619,6 +638,7 @@ Resources:
               OriginProtocolPolicy: https-only
               OriginSSLProtocols: [TLSv1.2]
               OriginReadTimeout: 60
+              OriginKeepaliveTimeout: 60
             OriginCustomHeaders:
               - HeaderName: Regen-Origin-Secret
                 HeaderValue: !Sub "{{resolve:secretsmanager:${CdnSecret}}}"
@@ -714,6 +734,39 @@ Resources:
       Namespace: regen
       MetricName: StoreErrors
       Dimensions: [{Name: Stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 3
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: !If [HasAlarmTopic, [!Ref AlarmTopicArn], !Ref AWS::NoValue]
+
+  # A function that can't start, or is throttled, writes none of regen's metrics.
+  ServeErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The serve function keeps failing, or can't start. Its log says why.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref ServeFunction}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 3
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: !If [HasAlarmTopic, [!Ref AlarmTopicArn], !Ref AWS::NoValue]
+
+  ServeThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda keeps refusing visitors. Raise the account's concurrency quota, or set Cdn.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref ServeFunction}]
       Statistic: Sum
       Period: 60
       EvaluationPeriods: 5

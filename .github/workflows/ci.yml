@@ -21,7 +21,7 @@ jobs:
           - integration # Docker runs here, so this is on the LocalStack container
           - test-lambda test-deploy
           - sites
-          - chaos ledger
+          - memory chaos mutants ledger
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-go@v5
@@ -34,7 +34,7 @@ jobs:
 
   package:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60 # the SDK is compiled for each platform
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-go@v5

@@ -76,7 +76,9 @@ func Serve() {
 // API runs the function that serves the control API.
 func API() {
 	run("api", func(_ context.Context, in *instance) (any, error) {
-		return in.adapter(in.app.Control()).Handle, nil
+		adapter := in.adapter(in.app.Control())
+		adapter.Unlogged = true // the API logs routes, since its paths hold callers' keys
+		return adapter.Handle, nil
 	})
 }
 

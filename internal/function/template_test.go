@@ -80,6 +80,9 @@ func TestTemplateUsesTheFunctionsNames(t *testing.T) {
 			t.Errorf("the template does not set %s", name)
 		}
 	}
+	if !strings.Contains(text, "TimeToLiveSpecification: {AttributeName: ttl, Enabled: true}") {
+		t.Error("the table does not expire items") // which MiniStack's deploy can't show
+	}
 	written := append(slices.Collect(maps.Values(counters)), renderTime)
 	for _, name := range written {
 		if !strings.Contains(text, `["`+namespace+`", "`+name+`", "`+dimension+`"`) {

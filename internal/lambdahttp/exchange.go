@@ -22,7 +22,7 @@ type exchange struct {
 	done chan struct{}  // closed when the handler has returned
 }
 
-func startExchange(ctx context.Context, log *slog.Logger, ev *event, serve func(http.ResponseWriter)) *exchange {
+func startExchange(ctx context.Context, log *slog.Logger, record bool, ev *event, serve func(http.ResponseWriter)) *exchange {
 	pr, pw := io.Pipe()
 	x := &exchange{ctx: ctx, log: log, ev: ev, head: make(chan response, 1), body: pr, done: make(chan struct{})}
 	w := &writer{header: http.Header{}, isHead: ev.isHead(), head: x.head, body: pw}
@@ -34,8 +34,10 @@ func startExchange(ctx context.Context, log *slog.Logger, ev *event, serve func(
 				log.ErrorContext(ctx, "handler panicked", "panic", p, "stack", string(debug.Stack()))
 			}
 			w.finish(p != nil)
-			log.InfoContext(ctx, "request", "method", ev.method(), "page", ev.path(),
-				"status", w.res.status, "cache", w.res.header.Get("X-Regen-Cache"))
+			if record {
+				log.InfoContext(ctx, "request", "method", ev.method(), "page", ev.path(),
+					"status", w.res.status, "cache", w.res.header.Get("X-Regen-Cache"))
+			}
 		}()
 		serve(w)
 	}()

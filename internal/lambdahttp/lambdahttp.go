@@ -45,6 +45,9 @@ type Adapter struct {
 	// Logger records each request, without its query, which may hold secrets.
 	// Nil means [slog.Default].
 	Logger *slog.Logger
+
+	// Unlogged leaves the record of requests to the handler.
+	Unlogged bool
 }
 
 // Handle is a Lambda handler. It fails only for a payload that is not an HTTP
@@ -56,7 +59,7 @@ func (a *Adapter) Handle(ctx context.Context, payload json.RawMessage) (io.ReadC
 		return nil, err
 	}
 	log := cmp.Or(a.Logger, slog.Default())
-	x := startExchange(ctx, log, ev, func(w http.ResponseWriter) {
+	x := startExchange(ctx, log, !a.Unlogged, ev, func(w http.ResponseWriter) {
 		a.serve(ctx, w, ev)
 	})
 	if a.Stream && ev.fromFunctionURL() {

@@ -14,11 +14,11 @@ import (
 
 var root = must(filepath.Abs("../.."))
 
-// offline keeps a tool from any account, and from reporting to its maker.
+// offline keeps a tool from any account, from Docker, and from reporting to its maker.
 var offline = []string{
 	"AWS_ACCESS_KEY_ID=test", "AWS_SECRET_ACCESS_KEY=test", "AWS_REGION=us-east-1", "AWS_DEFAULT_REGION=us-east-1",
 	"AWS_CONFIG_FILE=" + os.DevNull, "AWS_SHARED_CREDENTIALS_FILE=" + os.DevNull,
-	"AWS_EC2_METADATA_DISABLED=true", "SAM_CLI_TELEMETRY=0",
+	"AWS_EC2_METADATA_DISABLED=true", "SAM_CLI_TELEMETRY=0", "DOCKER_HOST=unix://" + filepath.Join(root, "bin", "no-docker"),
 }
 
 // tool returns the path that the Makefile put in a variable.

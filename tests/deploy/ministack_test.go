@@ -4,6 +4,7 @@ package deploy_test
 
 import (
 	"bytes"
+	"encoding/json"
 	"io"
 	"net"
 	"net/http"
@@ -13,7 +14,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -50,15 +50,13 @@ func newAccount(t *testing.T) *account {
 	a := &account{address: listener.Addr().String(), cloudFront: &cdntest.CloudFront{}, calls: map[string][]access{}}
 	a.config = emulator.Config("http://" + a.address)
 
-	proxy := must(emulator.Proxy("http://" + a.address))
-	proxy.ModifyResponse = a.localizeURLs
-	recorder := httptest.NewServer(a.record(t, proxy))
+	recorder := httptest.NewServer(a.record(t, must(emulator.Proxy("http://"+a.address))))
 	t.Cleanup(recorder.Close)
 	a.recorder = recorder.URL
 
 	dir := t.TempDir()
 	_, port, _ := net.SplitHostPort(a.address)
-	cmd := command(t, []string{"BIND_HOST=127.0.0.1", "GATEWAY_PORT=" + port, "TMPDIR=" + dir, "AWS_ENDPOINT_URL=" + recorder.URL}, tool(t, "MINISTACK"))
+	cmd := command(t, []string{"GATEWAY_PORT=" + port, "TMPDIR=" + dir, "AWS_ENDPOINT_URL=" + recorder.URL}, filepath.Join(root, "scripts/ministack.sh"))
 	cmd.Dir = dir
 	proc.Start(t, cmd) // its functions exit when it does
 	proc.Eventually(t, "MiniStack to answer", func() bool {
@@ -101,16 +99,6 @@ func (a *account) callsOf(function string) []access {
 	return slices.Clone(a.calls[function])
 }
 
-// localizeURLs points a stack's outputs at MiniStack. It gives them as AWS would.
-func (a *account) localizeURLs(res *http.Response) error {
-	body, err := io.ReadAll(res.Body)
-	res.Body.Close()
-	body = functionURL.ReplaceAll(body, []byte("http://"+a.address+"/_aws/lambda-url/$1"))
-	res.Body = io.NopCloser(bytes.NewReader(body))
-	res.Header.Set("Content-Length", strconv.Itoa(len(body)))
-	return err
-}
-
 // A stack is the outputs and the physical ids of a deployment, by name.
 type stack map[string]string
 
@@ -132,6 +120,22 @@ func (a *account) deploy(t *testing.T, parameters ...string) stack {
 		s[*r.LogicalResourceId] = aws.ToString(r.PhysicalResourceId)
 	}
 	return s
+}
+
+// log returns all the lines of a log group.
+func (a *account) log(t *testing.T, group string) string {
+	t.Helper()
+	res := a.do(t, http.MethodPost, "http://"+a.address, `{"logGroupName": "`+group+`"}`,
+		"Content-Type", "application/x-amz-json-1.1", "X-Amz-Target", "Logs_20140328.FilterLogEvents")
+	var out struct{ Events []struct{ Message string } }
+	if err := json.Unmarshal([]byte(res.body), &out); err != nil {
+		t.Fatalf("FilterLogEvents: %v", res)
+	}
+	var lines strings.Builder
+	for _, event := range out.Events {
+		lines.WriteString(event.Message + "\n")
+	}
+	return lines.String()
 }
 
 type reply struct {

@@ -29,7 +29,8 @@ func publish(t *testing.T) (commit string, env []string) {
 	git("add", "--all")
 	git("-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "--message=Snapshot")
 	return strings.TrimSpace(git("rev-parse", "HEAD")), []string{
-		"GOPRIVATE=" + module, "GOWORK=off", "GIT_ALLOW_PROTOCOL=file",
+		// The checkout's go.sum has vouched for the dependencies, which are in the module cache.
+		"GOPRIVATE=" + module, "GOSUMDB=off", "GOWORK=off", "GIT_ALLOW_PROTOCOL=file",
 		"GIT_CONFIG_COUNT=1", "GIT_CONFIG_KEY_0=url.file://" + repo + ".insteadOf", "GIT_CONFIG_VALUE_0=https://" + module,
 	}
 }

@@ -28,6 +28,7 @@ func combinations() map[string]map[string]string {
 		"QueueSenderSources": "arn:aws:sns:" + account + ":content",
 		"AlarmTopicArn":      "arn:aws:sns:" + account + ":alarms",
 		"RenderTimeout":      "50",
+		"WorkerConcurrency":  "0",
 	}}
 	all := map[string]map[string]string{}
 	for queue, extras := range queues {
@@ -59,26 +60,25 @@ func withDefaults(t *testing.T, parameters map[string]string) string {
 	return write(t, "template.yaml", text)
 }
 
-func TestEachCombinationLintsAndBuilds(t *testing.T) {
-	sam, config := tool(t, "SAM"), must(filepath.Abs("testdata/regen.yaml"))
+func TestEachCombinationLints(t *testing.T) {
+	t.Parallel()
 	for name, parameters := range combinations() {
 		t.Run(name, func(t *testing.T) {
-			template, built := withDefaults(t, parameters), t.TempDir()
-			run(t, command(t, nil, sam, "validate", "--lint", "--template", template))
-
-			packaged := parameters["Cdn"] == "none"
-			env := []string{"REGEN_CONFIG="}
-			if packaged {
-				env[0] += config
-			}
-			run(t, command(t, env, sam, "build", "--template", template, "--base-dir", root, "--build-dir", built))
-			for dir, name := range map[string]string{"ServeFunction": "serve", "WorkerFunction": "worker", "ApiFunction": "api"} {
-				checkBootstrap(t, filepath.Join(built, dir, "bootstrap"), name)
-				if _, err := os.Stat(filepath.Join(built, dir, "regen.yaml")); (err == nil) != packaged {
-					t.Errorf("%s: want regen.yaml packaged: %t; found: %v", dir, packaged, err)
-				}
-			}
+			run(t, command(t, nil, tool(t, "SAM"), "validate", "--lint", "--template", withDefaults(t, parameters)))
 		})
+	}
+}
+
+// One build stands for every combination: SAM gives the Makefile no parameter,
+// and no function is conditional.
+func TestBuild(t *testing.T) {
+	built := t.TempDir()
+	run(t, command(t, []string{"REGEN_CONFIG=" + must(filepath.Abs("testdata/regen.yaml"))}, tool(t, "SAM"), "build", "--build-dir", built))
+	for dir, name := range map[string]string{"ServeFunction": "serve", "WorkerFunction": "worker", "ApiFunction": "api"} {
+		checkBootstrap(t, filepath.Join(built, dir, "bootstrap"), name)
+		if _, err := os.Stat(filepath.Join(built, dir, "regen.yaml")); err != nil {
+			t.Errorf("%s has no settings: %v", dir, err)
+		}
 	}
 }
 

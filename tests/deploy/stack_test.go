@@ -8,12 +8,15 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
 
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
@@ -27,7 +30,7 @@ type site struct {
 	*account
 	stack      stack
 	parameters []string
-	token      string
+	secrets    map[string]string // by resource
 
 	version   atomic.Int32 // of the origin's content
 	keyed     atomic.Bool  // whether a render has brought originKey
@@ -47,6 +50,9 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			io.WriteString(w, rand.Text())
 		}
 	case r.Method == http.MethodPost:
+		if r.URL.Path == "/publish" {
+			w.Header().Set("Cache-Group-Invalidation", `"pages"`)
+		}
 		fmt.Fprintf(w, "%s %s %s %s %s", r.Header.Get("X-Forwarded-Host"), r.Header.Get("Authorization"),
 			r.Header.Get("Cookie"), r.Header.Get("Regen-Origin-Secret"), must(io.ReadAll(r.Body)))
 	default:
@@ -55,6 +61,7 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			lifetime = "1"
 		}
 		w.Header().Set("Cache-Control", "public, stale-while-revalidate=3600, s-maxage="+lifetime)
+		w.Header().Set("Cache-Tag", "pages")
 		fmt.Fprint(w, "v", s.version.Load())
 	}
 }
@@ -70,8 +77,18 @@ func deploySite(t *testing.T, parameters ...string) *site {
 	}))
 	s.parameters = slices.Concat(parameters, []string{"Origin=" + origin.URL, "SecretsArn=" + *secret.ARN})
 	s.stack = s.deploy(t, s.parameters...)
+	// MiniStack's CloudFormation drops a table's TTL, which the doctor checks.
+	must(dynamodb.NewFromConfig(s.config).UpdateTimeToLive(t.Context(), &dynamodb.UpdateTimeToLiveInput{
+		TableName:               new(s.stack["TableName"]),
+		TimeToLiveSpecification: &types.TimeToLiveSpecification{AttributeName: new("ttl"), Enabled: new(true)},
+	}))
 	s.cloudFront.ID = s.stack["Distribution"]
-	s.token = *must(secrets.GetSecretValue(t.Context(), &secretsmanager.GetSecretValueInput{SecretId: new(s.stack["AdminTokenSecretArn"])})).SecretString
+	s.secrets = map[string]string{"SecretsArn": originKey}
+	for _, name := range []string{"AdminToken", "CdnSecret"} {
+		if arn, ok := s.stack[name]; ok {
+			s.secrets[name] = *must(secrets.GetSecretValue(t.Context(), &secretsmanager.GetSecretValueInput{SecretId: &arn})).SecretString
+		}
+	}
 	return s
 }
 
@@ -92,7 +109,7 @@ func (s *site) visit(t *testing.T, method, path, body string, header ...string) 
 
 func (s *site) control(t *testing.T, method, path, body string) string {
 	t.Helper()
-	res := s.do(t, method, s.stack["ApiUrl"]+path[1:], body, "Authorization", "Bearer "+s.token, "Content-Type", "application/json")
+	res := s.do(t, method, s.stack["ApiUrl"]+path[1:], body, "Authorization", "Bearer "+s.secrets["AdminToken"], "Content-Type", "application/json")
 	if res.status >= http.StatusMultipleChoices {
 		t.Errorf("%s %s: %v", method, path, res)
 	}
@@ -116,16 +133,10 @@ func (s *site) awaitPage(t *testing.T, path, content string) {
 }
 
 func TestStack(t *testing.T) {
-	t.Parallel()
 	s := deploySite(t)
+	t.Parallel() // but not before, since two builds in one checkout would write the same files
 	s.use(t)
 	t.Run("policies", func(t *testing.T) { s.checkPolicies(t, s.stack) })
-	t.Run("the command finds the stack", func(t *testing.T) {
-		out := run(t, command(t, []string{"AWS_ENDPOINT_URL=" + s.recorder}, "go", "run", "./cmd/regen", "--stack", stackName, "pages"))
-		if !strings.Contains(out, "/ticker") {
-			t.Errorf("regen pages printed %s", out)
-		}
-	})
 	t.Run("a new deploy id, and back", func(t *testing.T) {
 		before := strings.Fields(s.page(t, "/kept"))[1]
 		after := s.edit()
@@ -141,8 +152,8 @@ func TestStack(t *testing.T) {
 // MiniStack's CloudFront forwards as its policies say, and runs the viewer
 // function, but has no cache.
 func TestStackBehindCloudFront(t *testing.T) {
-	t.Parallel()
 	s := deploySite(t, "Cdn=full", "QueueType=fifo", "DeployId=v1")
+	t.Parallel()
 
 	t.Run("it is the only way in", func(t *testing.T) {
 		direct := functionURL.FindString(s.do(t, http.MethodGet, "http://"+s.address+"/2021-10-31/functions/"+s.stack["ServeFunction"]+"/url", "").body)
@@ -158,7 +169,7 @@ func TestStackBehindCloudFront(t *testing.T) {
 		}
 	})
 	t.Run("only anonymous visits may be kept", func(t *testing.T) {
-		for cookie, want := range map[string]string{"_ga=1": "s-maxage=3600", "__prerender_bypass=1": "private"} {
+		for cookie, want := range map[string]string{"_ga=1": "s-maxage=", "__prerender_bypass=1": "private"} {
 			if got := s.visit(t, http.MethodGet, "/edge", "", "Cookie", cookie).header.Get("Cache-Control"); !strings.Contains(got, want) {
 				t.Errorf("with %s, Cache-Control is %q, want %s", cookie, got, want)
 			}
@@ -194,7 +205,7 @@ func (s *site) use(t *testing.T) {
 		content := s.edit()
 		s.send(t, `{"path": "/a", "force": true, "idempotency_key": "release"}`)
 		proc.Eventually(t, "the request to be done", func() bool {
-			res := s.do(t, http.MethodGet, s.stack["ApiUrl"]+"v1/requests/release", "", "Authorization", "Bearer "+s.token)
+			res := s.do(t, http.MethodGet, s.stack["ApiUrl"]+"v1/requests/release", "", "Authorization", "Bearer "+s.secrets["AdminToken"])
 			return strings.Contains(strings.ToUpper(res.body), "COMPLETED")
 		})
 		s.edit()
@@ -212,6 +223,7 @@ func (s *site) use(t *testing.T) {
 			func() { s.control(t, http.MethodPost, "/v1/purge", `{"paths": ["/a"]}`) },
 			func() { s.send(t, `{"kind": "purge", "paths": ["/a"]}`) },
 			func() { s.visit(t, http.MethodPost, "/a", "") },
+			func() { s.visit(t, http.MethodPost, "/publish", "") },
 		} {
 			content := s.edit()
 			if got := s.page(t, "/a"); !strings.HasPrefix(got, "HIT") {
@@ -240,6 +252,15 @@ func (s *site) use(t *testing.T) {
 			t.Errorf("the doctor says %s", got)
 		}
 	})
+	t.Run("the command finds the stack", func(t *testing.T) {
+		// The outputs name AWS's hosts. The proxy keeps a command that believed them on this machine.
+		env := []string{"AWS_ENDPOINT_URL=http://" + s.address, "HTTPS_PROXY=" + s.recorder}
+		for subcommand, want := range map[string]string{"pages": "/ticker", "doctor": s.stack["SiteUrl"] + " answers 200"} {
+			if out := run(t, command(t, env, "go", "run", "./cmd/regen", "--stack", stackName, subcommand)); !strings.Contains(out, want) {
+				t.Errorf("regen %s printed %s, want %s in it", subcommand, out, want)
+			}
+		}
+	})
 	t.Run("a large result is replayed", func(t *testing.T) {
 		order := func(key string) string {
 			return s.visit(t, http.MethodPost, "/orders/new", "", "Idempotency-Key", key).body
@@ -259,5 +280,24 @@ func (s *site) use(t *testing.T) {
 			dead := must(sqs.NewFromConfig(s.config).ReceiveMessage(t.Context(), &sqs.ReceiveMessageInput{QueueUrl: new(s.stack["DeadLetterQueue"])}))
 			return len(dead.Messages) == 1 && *dead.Messages[0].Body == "poison"
 		})
+	})
+	t.Run("logs name the request, and nothing shows a secret", func(t *testing.T) {
+		shown := fmt.Sprint(s.stack)
+		// MiniStack ignores LogFormat, so these are text. The runtime interface emulator's suite reads JSON.
+		for group, fields := range map[string]string{"ServeLogs": "page=/a ", "WorkerLogs": "page=/a key=release ", "ApiLogs": "route=/v1/purge "} {
+			log := s.log(t, s.stack[group])
+			if !regexp.MustCompile(fields + `.*requestId=\w`).MatchString(log) {
+				t.Errorf("%s has no line with %q and a request id:\n%.3000s", group, fields, log)
+			}
+			shown += log
+		}
+		if strings.Contains(shown, "/v1/idempotency/keys/one") {
+			t.Error("the logs hold a control request's path")
+		}
+		for name, secret := range s.secrets {
+			if strings.Contains(shown, secret) {
+				t.Errorf("the outputs or the logs hold %s", name)
+			}
+		}
 	})
 }

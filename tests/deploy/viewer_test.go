@@ -4,7 +4,6 @@ package deploy_test
 
 import (
 	"encoding/json"
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -13,7 +12,19 @@ import (
 	"go.yaml.in/yaml/v4"
 )
 
-func TestViewerFunction(t *testing.T) {
+type fields map[string]map[string]string
+
+// A viewerRequest is what the viewer function is given, and returns.
+type viewerRequest struct {
+	URI     string `json:"uri"`
+	Query   any    `json:"querystring"`
+	Headers fields `json:"headers"`
+	Cookies fields `json:"cookies"`
+}
+
+// view runs the template's viewer function under Node.
+func view(t *testing.T, in viewerRequest, rawQuery string) (out viewerRequest) {
+	t.Helper()
 	var template struct {
 		Parameters map[string]struct {
 			Default string `yaml:"Default"`
@@ -29,9 +40,32 @@ func TestViewerFunction(t *testing.T) {
 	}
 	code := strings.NewReplacer("${DeployId}", "v2", "${CdnIgnoredCookies}", template.Parameters["CdnIgnoredCookies"].Default).
 		Replace(template.Resources["ViewerFunction"].Properties.Code)
-	script := write(t, "viewer.js", code+"console.log(JSON.stringify(handler(JSON.parse(process.argv[2]))));")
+	script := write(t, "viewer.js", `"use strict";`+code+`
+		const request = {method: "GET", ...JSON.parse(process.argv[2]), rawQueryString: () => process.argv[3] || undefined};
+		console.log(JSON.stringify(handler({version: "1.0", context: {requestId: "request-1"}, viewer: {ip: "192.0.2.1"}, request})));`)
+	if err := json.Unmarshal([]byte(run(t, command(t, nil, "node", script, string(must(json.Marshal(in))), rawQuery))), &out); err != nil {
+		t.Fatal(err)
+	}
+	return out
+}
 
-	type fields map[string]map[string]string
+func TestViewerFunctionKeepsTheQuery(t *testing.T) {
+	for raw, want := range map[string]any{
+		"":                      nil,
+		"_rsc":                  "_rsc",
+		"b=1&a=x%26y+z&b=":      "b=1&a=x%26y+z&b=",
+		"/login":                "%2Flogin",
+		"next=/a&where[id][]=1": "next=/a&where%5Bid%5D%5B%5D=1",
+		"q={a|b}":               "q=%7Ba%7Cb%7D",
+	} {
+		in := viewerRequest{URI: "/", Headers: fields{"host": {"value": "www.example.com"}}, Cookies: fields{}}
+		if got := view(t, in, raw).Query; got != want {
+			t.Errorf("%q became %v, want %v", raw, got, want)
+		}
+	}
+}
+
+func TestViewerFunctionTellsPersonalRequests(t *testing.T) {
 	const shared, personal = "deploy:v2", "personal:request-1"
 	for _, tt := range []struct{ uri, header, cookies, want string }{
 		{"/", "accept", "", shared},
@@ -53,17 +87,7 @@ func TestViewerFunction(t *testing.T) {
 			cookies[name] = map[string]string{"value": "1"}
 		}
 		headers := fields{"host": {"value": "www.example.com"}, tt.header: {"value": shared}}
-		event := fmt.Sprintf(`{"version": "1.0", "context": {"requestId": "request-1"}, "viewer": {"ip": "192.0.2.1"},
-			"request": {"method": "GET", "uri": %q, "querystring": {}, "headers": %s, "cookies": %s}}`,
-			tt.uri, must(json.Marshal(headers)), must(json.Marshal(cookies)))
-
-		var got struct {
-			URI              string
-			Headers, Cookies fields
-		}
-		if err := json.Unmarshal([]byte(run(t, command(t, nil, "node", script, event))), &got); err != nil {
-			t.Fatal(err)
-		}
+		got := view(t, viewerRequest{URI: tt.uri, Headers: headers, Cookies: cookies}, "")
 		if h := got.Headers; h["regen-cdn-key"]["value"] != tt.want || got.URI != tt.uri || len(got.Cookies) != len(cookies) ||
 			h["regen-viewer-host"]["value"] != "www.example.com" || h["regen-viewer-ip"]["value"] != "192.0.2.1" {
 			t.Errorf("%+v: got %+v", tt, got)
