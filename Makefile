@@ -31,6 +31,9 @@ RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >
 PYTHON ?= python3
 
 export SAM_CLI_TELEMETRY := 0
+# The Python tools are compiled as they are first used. Python's images forbid
+# keeping the result, which would add seconds to every run.
+unexport PYTHONDONTWRITEBYTECODE
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
