@@ -6,10 +6,13 @@
 package deploy_test
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
+	"time"
 )
 
 var root = must(filepath.Abs("../.."))
@@ -35,7 +38,9 @@ func tool(t *testing.T, variable string) string {
 func command(t *testing.T, env []string, name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), name, args...)
 	cmd.Dir = root
-	cmd.Env = append(append(os.Environ(), offline...), env...)
+	// SAM looks for a newer version of itself unless it has just done so.
+	state := write(t, "metadata.json", fmt.Sprintf(`{"lastVersionCheck": %d.0}`, time.Now().Unix()))
+	cmd.Env = slices.Concat(os.Environ(), offline, []string{"__SAM_CLI_APP_DIR=" + filepath.Dir(state)}, env)
 	return cmd
 }
 
