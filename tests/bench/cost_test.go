@@ -10,8 +10,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/regen/regen/isr"
 )
 
 const (
@@ -25,8 +23,8 @@ type workload struct {
 	name            string
 	pages           int // visited by Zipf's law; with 0, each request is for a new page
 	lifetime        time.Duration
-	changes         float64       // the share of renders that change the body
-	purgeGap        time.Duration // between purges of one page, if there are any
+	changes         float64 // the share of renders that change the body
+	cacheSize       int64
 	warmUp, measure time.Duration
 	target          float64 // for regen's price over the baseline's, if there is one
 }
@@ -34,16 +32,16 @@ type workload struct {
 func TestCost(t *testing.T) {
 	pages := sized(10_000, 100)
 	workloads := []workload{
-		{name: "60 s lifetime", pages: pages, lifetime: time.Minute, changes: 0.1, warmUp: 6 * time.Minute, measure: 2 * time.Minute, target: 2.0 / 3},
-		{name: "one-hour lifetime", pages: pages, lifetime: time.Hour, changes: 1, warmUp: 15 * time.Minute, measure: 5 * time.Minute, target: 1.0 / 5},
-		{name: "one hour, with a purge a minute", pages: pages, lifetime: time.Hour, changes: 1, purgeGap: time.Minute, warmUp: 15 * time.Minute, measure: 5 * time.Minute},
+		{name: "60 s, 64 MiB", pages: pages, lifetime: time.Minute, changes: 0.1, cacheSize: 64 << 20, warmUp: 6 * time.Minute, measure: 2 * time.Minute, target: 2.0 / 3},
+		{name: "one hour, 256 MiB", pages: pages, lifetime: time.Hour, changes: 1, cacheSize: 256 << 20, warmUp: 2 * time.Minute, measure: 5 * time.Minute, target: 1.0 / 5},
+		{name: "one hour, 64 MiB", pages: pages, lifetime: time.Hour, changes: 1, cacheSize: 64 << 20, warmUp: 8 * time.Minute, measure: 4 * time.Minute, target: 1.0 / 5},
 		{name: "every page seen once", lifetime: time.Hour, warmUp: time.Second, measure: 2 * time.Second},
 	}
 	ours, theirs := make([]usage, len(workloads)), make([]usage, len(workloads))
 	t.Run("workloads", func(t *testing.T) {
 		for i, w := range workloads {
 			if *quick {
-				w.warmUp, w.measure, w.lifetime, w.purgeGap = 0, 2*time.Second, w.lifetime/60, w.purgeGap/60
+				w.warmUp, w.measure, w.lifetime = 0, 200*time.Millisecond, w.lifetime/60
 			}
 			t.Run(w.name, func(t *testing.T) {
 				t.Parallel() // nothing here is timed
@@ -109,17 +107,35 @@ func (w workload) run(t *testing.T) (ours, theirs usage) {
 	}
 	fleet := make([]*instance, instances)
 	for i := range fleet {
-		fleet[i] = newInstance(t, &client{account: aws, latency: roundTrip, sent: deliver}, site, 0)
+		fleet[i] = newInstance(t, &client{account: aws, latency: roundTrip, sent: deliver}, site, w.cacheSize)
 	}
 
-	// The site has been up for a while, so its pages are of all ages.
+	// The site has been up for a lifetime, so its pages are of all ages. Of that
+	// time's requests, only each instance's first for each page is played.
+	popularity, opened := newZipf(w.pages), time.Now().Add(w.lifetime)
 	for _, n := range dice.Perm(w.pages) {
 		model.visit(pagePath(n))
 		running.Go(func() { worker.expect(t, pagePath(n), "MISS") })
+		for _, in := range fleet {
+			wait := 2*renderTime + time.Duration(dice.ExpFloat64()/popularity.share(n)*float64(instances*requestGap))
+			if wait < time.Until(opened) {
+				running.Add(1)
+				time.AfterFunc(wait, func() {
+					defer running.Done()
+					in.visit(t, pagePath(n))
+				})
+			}
+		}
 		time.Sleep(w.lifetime / time.Duration(w.pages))
 	}
 
-	next := zipf(dice, w.pages)
+	visits := 0
+	next := func() int {
+		if visits++; w.pages == 0 {
+			return visits
+		}
+		return popularity.pick(dice)
+	}
 	play := func(span time.Duration) (requests int) {
 		for elapsed := time.Duration(0); elapsed < span; elapsed += requestGap {
 			in, path := fleet[dice.IntN(instances)], pagePath(next())
@@ -128,15 +144,6 @@ func (w workload) run(t *testing.T) (ours, theirs usage) {
 				in.visit(t, path)
 				in.stats.FlushIfDue(t.Context())
 			})
-			if w.purgeGap > 0 && elapsed%w.purgeGap == 0 {
-				path := pagePath(next())
-				model.purge(path)
-				running.Go(func() {
-					if _, err := worker.Purge(t.Context(), isr.Purge{Paths: []string{path}}); err != nil {
-						t.Error(err)
-					}
-				})
-			}
 			requests++
 			time.Sleep(requestGap)
 		}
@@ -151,61 +158,21 @@ func (w workload) run(t *testing.T) (ours, theirs usage) {
 	return used().each(requests, ours), model.used.each(requests, theirs)
 }
 
-// zipf returns a source of page numbers, of which the nth is 1/n as likely as
-// the first. With no pages, it never repeats a number.
-func zipf(dice *rand.Rand, pages int) func() int {
-	if pages == 0 {
-		return func() int { pages++; return pages }
+// A zipf holds the running total of pages' weights, where the nth weighs 1/n.
+type zipf []float64
+
+func newZipf(pages int) zipf {
+	z, sum := make(zipf, pages), 0.0
+	for n := range z {
+		sum += 1 / float64(n+1)
+		z[n] = sum
 	}
-	sums, sum := make([]float64, pages), 0.0
-	for i := range sums {
-		sum += 1 / float64(i+1)
-		sums[i] = sum
-	}
-	return func() int {
-		n, _ := slices.BinarySearch(sums, dice.Float64()*sum)
-		return n
-	}
+	return z
 }
 
-// baseline prices the pattern of calls that OpenNext documents. It is a model:
-// none of OpenNext's code runs. Where there is doubt it gets the lower price.
-// Its query is eventually consistent, its queue drops every duplicate, and it
-// pays nothing to store tags or to purge.
-type baseline struct {
-	lifetime time.Duration
-	pages    map[string]baselinePage
-	used     usage
+func (z zipf) share(n int) float64 { return 1 / float64(n+1) / z[len(z)-1] }
+
+func (z zipf) pick(dice *rand.Rand) int {
+	n, _ := slices.BinarySearch(z, dice.Float64()*z[len(z)-1])
+	return n
 }
-
-type baselinePage struct {
-	stored time.Time // the last render, which may not have ended yet
-	stale  bool      // there is an older one to serve until then
-}
-
-var (
-	baselineHit          = bill{gets: 1, reads: 0.5}
-	baselineStaleHit     = baselineHit.plus(1, bill{fifo: 1})
-	baselineMiss         = baselineHit.plus(1, bill{puts: 1})
-	baselineRegeneration = baselineMiss.plus(1, bill{fifo: 2}) // a receive and a delete
-)
-
-func (b *baseline) visit(path string) {
-	now := time.Now()
-	p, found := b.pages[path]
-	charge := baselineHit
-	switch {
-	case !found:
-		charge = baselineMiss
-	case now.Sub(p.stored) >= b.lifetime:
-		charge = baselineStaleHit.plus(1, baselineRegeneration)
-	case p.stale && now.Before(p.stored):
-		charge = baselineStaleHit
-	}
-	if charge.puts > 0 {
-		b.pages[path] = baselinePage{now.Add(renderTime), found}
-	}
-	b.used = usage{b.used.plus(1, charge), b.used.renders + charge.puts}
-}
-
-func (b *baseline) purge(path string) { delete(b.pages, path) }

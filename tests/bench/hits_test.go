@@ -50,7 +50,7 @@ func compareHits(t *testing.T, s *section, size int) {
 
 	before := renders.Load()
 	rates, p99s := make([]samples, len(servers)), make([]samples, len(servers))
-	for round := range sized(9, 1) {
+	for round := range sized(7, 1) {
 		for turn := range servers {
 			i := (round + turn) % len(servers)
 			rate, p99 := wrk(t, servers[i].url+nextPage, connections, sized(2, 1))

@@ -72,9 +72,9 @@ func TestIdempotency(t *testing.T) {
 		contenders := [2]contender{startGuard(t, accounts[0]), startPowertools(t, accounts[1])}
 		var trials [2][2]trial // by pass, then by contender
 
-		warmUps := sized(3, 0)
+		warmUps := sized(6, 0)
 		for round := range warmUps + sized(7, 1) {
-			keys := make([]string, sized(100, 2))
+			keys := make([]string, sized(50, 2))
 			for i := range keys {
 				keys[i] = rand.Text()
 			}

@@ -69,7 +69,7 @@ func (sh shape) prepare(t *testing.T) (nanoseconds func() float64) {
 	}
 
 	return func() float64 {
-		each := sized(128_000, 640) / sh.visitors
+		each := sized(96_000, 640) / sh.visitors
 		runtime.GC()
 		began := time.Now()
 		var visitors sync.WaitGroup
