@@ -6,7 +6,7 @@ Metadata:
   AWS::CloudFormation::Interface:
     ParameterGroups:
       - Label: {default: Site}
-        Parameters: [Origin, DeployId, RenderTimeout, SecretsArn, SecretsRevision]
+        Parameters: [Origin, DeployId, RenderTimeout, InvokeMode, SecretsArn, SecretsRevision]
       - Label: {default: CloudFront}
         Parameters: [Cdn, DomainNames, CertificateArn, CdnKeyHeaders, CdnIgnoredCookies]
       - Label: {default: Queue}
@@ -31,6 +31,11 @@ Parameters:
     Default: "30"
     AllowedValues: ["10", "30", "50"]
     Description: Seconds that one render may take. The other timeouts follow from it.
+  InvokeMode:
+    Type: String
+    Default: RESPONSE_STREAM
+    AllowedValues: [RESPONSE_STREAM, BUFFERED]
+    Description: How the serve function's URL answers. A buffered response is at most 6 MB.
   SecretsArn:
     Type: String
     Default: ""
@@ -319,10 +324,10 @@ Resources:
       CodeUri: functions/serve
       Role: !GetAtt ServeRole.Arn
       LoggingConfig: {LogFormat: JSON, LogGroup: !Ref ServeLogs}
-      FunctionUrlConfig: {AuthType: NONE, InvokeMode: RESPONSE_STREAM}
+      FunctionUrlConfig: {AuthType: NONE, InvokeMode: !Ref InvokeMode}
       Environment:
         Variables:
-          REGEN_INVOKE_MODE: RESPONSE_STREAM
+          REGEN_INVOKE_MODE: !Ref InvokeMode
           REGEN_CDN_SECRET_ARN: !If [HasCdn, !Ref CdnSecret, ""]
           REGEN_CDN_KEY_HEADERS: !Ref CdnKeyHeaders
 

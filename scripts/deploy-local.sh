@@ -21,8 +21,9 @@ export LAMBDA_ARCH
 if curl --silent --fail --output /dev/null "$AWS_ENDPOINT_URL/_ministack/health"; then
 	LAMBDA_OS=${LAMBDA_OS:-$(go env GOHOSTOS)}
 	export LAMBDA_OS
-	# MiniStack leaves a numeric parameter a string, and then never polls the queue.
-	set -- "$@" WorkerConcurrency=0
+	# MiniStack fails on a streamed body that is not text. It leaves a numeric
+	# parameter a string, and would then never poll the queue.
+	set -- InvokeMode=BUFFERED "$@" WorkerConcurrency=0
 fi
 
 # An environment of its own keeps what "sam deploy --guided" saved for AWS out of this.

@@ -3,6 +3,7 @@
 package deploy_test
 
 import (
+	"compress/gzip"
 	"crypto/rand"
 	"fmt"
 	"io"
@@ -24,6 +25,8 @@ import (
 )
 
 const originKey = "key-from-secrets-manager"
+
+var long = strings.Repeat(" worth compressing", 200)
 
 // A site is the deployed stack and its origin.
 type site struct {
@@ -63,6 +66,9 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "public, stale-while-revalidate=3600, s-maxage="+lifetime)
 		w.Header().Set("Cache-Tag", "pages")
 		fmt.Fprint(w, "v", s.version.Load())
+		if r.URL.Path == "/long" {
+			io.WriteString(w, long)
+		}
 	}
 }
 
@@ -137,6 +143,13 @@ func TestStack(t *testing.T) {
 	t.Parallel() // but not before, since two builds in one checkout would write the same files
 	s.use(t)
 	t.Run("policies", func(t *testing.T) { s.checkPolicies(t, s.stack) })
+	t.Run("a browser gets a compressed page", func(t *testing.T) {
+		res := s.visit(t, http.MethodGet, "/long", "", "Accept-Encoding", "gzip")
+		page, err := gzip.NewReader(strings.NewReader(res.body))
+		if err != nil || !strings.HasSuffix(string(must(io.ReadAll(page))), long) {
+			t.Errorf("got %.200v, error %v", res, err)
+		}
+	})
 	t.Run("a new deploy id, and back", func(t *testing.T) {
 		before := strings.Fields(s.page(t, "/kept"))[1]
 		after := s.edit()
@@ -152,7 +165,7 @@ func TestStack(t *testing.T) {
 // MiniStack's CloudFront forwards as its policies say, and runs the viewer
 // function, but has no cache.
 func TestStackBehindCloudFront(t *testing.T) {
-	s := deploySite(t, "Cdn=full", "QueueType=fifo", "DeployId=v1")
+	s := deploySite(t, "Cdn=full", "QueueType=fifo", "DeployId=v1", "InvokeMode=RESPONSE_STREAM")
 	t.Parallel()
 
 	t.Run("it is the only way in", func(t *testing.T) {
