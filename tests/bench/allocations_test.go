@@ -111,8 +111,10 @@ func (c *rawClient) read(t testing.TB) (http.Header, []byte) {
 // skim reads a reply that ends in body, without parsing it.
 func (c *rawClient) skim(t testing.TB, body []byte) {
 	_, err := c.conn.Write(c.request)
-	for n, total := 0, 0; err == nil && !bytes.HasSuffix(c.buffer[:total], body); total += n {
+	for total := 0; err == nil && !bytes.HasSuffix(c.buffer[:total], body); {
+		var n int
 		n, err = c.conn.Read(c.buffer[total:])
+		total += n
 	}
 	if err != nil {
 		t.Fatal(err)

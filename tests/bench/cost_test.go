@@ -55,6 +55,9 @@ func TestCost(t *testing.T) {
 	s.table("dollars a million requests", "regen", "baseline", "ratio", "target")
 	units.table("for 1,000 requests", "", "read units", "write units", "S3 GET", "S3 PUT", "SQS", "renders")
 	for i, w := range workloads {
+		if theirs[i] == (usage{}) {
+			continue // -run left it out
+		}
 		price, baseline, target := ours[i].dollars(), theirs[i].dollars(), ""
 		if w.target > 0 {
 			target = atMost(price/baseline, w.target)

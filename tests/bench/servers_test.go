@@ -73,7 +73,7 @@ func startBare(t *testing.T, copyOf string) server {
 func startVarnish(t *testing.T, origin string) server {
 	t.Helper()
 	// Varnish logs to a file that it maps, and its manual asks that this be in memory.
-	dir, err := os.MkdirTemp("/dev/shm", "varnish")
+	dir, err := os.MkdirTemp("/dev/shm", "varnish") //nolint:usetesting // t.TempDir may be on disk.
 	check(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	address := freeAddress(t)
