@@ -27,7 +27,7 @@ func TestRowCollectedDuringItsRenderIsStillReplaced(t *testing.T) {
 		}
 		reply(rw, http.StatusOK, version(r), "Cache-Control", isrPage)
 	})
-	w.start().wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated)
+	w.start().wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated)
 	w.start().get("/a").is("HIT v2")
 }
 
@@ -82,7 +82,7 @@ func TestRequestOutlastsAPublishThatDoesNotSatisfyIt(t *testing.T) {
 				}
 				return awstest.Pass
 			})
-			a.wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated)
+			a.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated)
 			b.get("/a").is("HIT v2")
 		})
 	}

@@ -57,7 +57,7 @@ type RequestInfo struct {
 	Attempts   int       `json:"attempts"`
 	StartedAt  time.Time `json:"started_at,omitzero"`
 	FinishedAt time.Time `json:"finished_at,omitzero"`
-	Outcome    Outcome   `json:"outcome,omitempty"` // "purged" for a purge
+	Outcome    Outcome   `json:"outcome,omitempty"`
 	S3Key      string    `json:"s3_key,omitempty"`
 	ETag       string    `json:"etag,omitempty"`
 	Error      string    `json:"error,omitempty"`

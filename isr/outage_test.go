@@ -122,7 +122,7 @@ func TestLostBody(t *testing.T) {
 				}
 				reply(rw, 200, "same", "Cache-Control", isrPage, "Etag", `"e"`)
 			})
-			lose(w, w.start().wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated).S3Key)
+			lose(w, w.start().wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated).S3Key)
 
 			w.start().get("/a").is("MISS same")
 			if name == "403" {

@@ -81,7 +81,7 @@ func (c *Coordinator) Purge(ctx context.Context, p Purge) (PurgeResult, error) {
 	if result.Number, err = c.purge(ctx, targets, p.Soft); err == nil {
 		// If the claim was taken over meanwhile, the first to finish is on record.
 		var recorded ddbmodel.Result
-		recorded, err = c.table.Complete(ctx, claim, ddbmodel.Result{Outcome: "purged", Purge: result.Number}, c.now())
+		recorded, err = c.table.Complete(ctx, claim, ddbmodel.Result{Outcome: string(OutcomePurged), Purge: result.Number}, c.now())
 		result.Number, result.Replayed = recorded.Purge, recorded.Purge != result.Number
 	}
 	if err != nil {

@@ -306,7 +306,7 @@ func TestForceIsNotSatisfiedByAnEarlierRender(t *testing.T) {
 	resume()
 
 	equal(t, "the early render's error", early(), nil)
-	equal(t, "outcome", forced().Outcome, isr.Regenerated)
+	equal(t, "outcome", forced().Outcome, isr.OutcomeRegenerated)
 	w.start().get("/a").is("HIT v2")
 }
 
@@ -336,8 +336,8 @@ func TestTenantsAreApart(t *testing.T) {
 	hosts.get("http://b.example/").is("HIT v2")
 	other.get("/").is("HIT v3")
 
-	hosts.wantOutcome(isr.Request{Path: "https://b.example/", Key: "k"}, isr.Fresh)
-	other.wantOutcome(isr.Request{Path: "/x", Key: "k"}, isr.Regenerated)
+	hosts.wantOutcome(isr.Request{Path: "https://b.example/", Key: "k"}, isr.OutcomeFresh)
+	other.wantOutcome(isr.Request{Path: "/x", Key: "k"}, isr.OutcomeRegenerated)
 }
 
 func TestPurgeTellsTheCDN(t *testing.T) {

@@ -191,7 +191,7 @@ func TestKeyOnARouteThatIsNotCached(t *testing.T) {
 		t.Fatal(err)
 	}
 	a.work()
-	if info, err := a.Lookup(t.Context(), "", key); err != nil || info.Outcome != isr.Uncacheable {
+	if info, err := a.Lookup(t.Context(), "", key); err != nil || info.Outcome != isr.OutcomeUncacheable {
 		t.Errorf("got %+v, %v; want it completed as uncacheable", info, err)
 	}
 	if _, err := a.regenerate(isr.Request{Path: "/account/y", Key: key}); !errors.Is(err, isr.ErrKeyReused) {

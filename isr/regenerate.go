@@ -146,8 +146,8 @@ func (c *Coordinator) acquire(ctx context.Context, j *job, turn *ddbmodel.Turn) 
 // settle ends a job that is satisfied by a page which it did not render.
 func (c *Coordinator) settle(ctx context.Context, j *job, found sighting, turn ddbmodel.Turn) (*entry, Result, error) {
 	result := resultOf(found.entry.meta)
-	if result.Outcome == Regenerated && !j.force {
-		result.Outcome = Fresh
+	if result.Outcome == OutcomeRegenerated && !j.force {
+		result.Outcome = OutcomeFresh
 	}
 	result, err := c.conclude(ctx, j, turn, result)
 	return found.entry, result, err

@@ -94,10 +94,10 @@ func TestCloseGivesUpLeasesWhenOutOfTime(t *testing.T) {
 func TestCallersKey(t *testing.T) {
 	w := newWorld(t)
 	a, b := w.start(), w.start()
-	first := a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Regenerated)
+	first := a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.OutcomeRegenerated)
 
 	w.advance(time.Hour)
-	again := b.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Replayed)
+	again := b.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.OutcomeReplayed)
 	equal(t, "replayed object", again.S3Key, first.S3Key)
 	equal(t, "replayed status", again.Status, http.StatusOK)
 	equal(t, "replayed ETag", again.ETag, first.ETag)
@@ -109,7 +109,7 @@ func TestCallersKey(t *testing.T) {
 	w.wantRenders(1)
 
 	w.advance(7 * 24 * time.Hour)
-	b.wantOutcome(isr.Request{Path: "/b", Key: "k"}, isr.Regenerated)
+	b.wantOutcome(isr.Request{Path: "/b", Key: "k"}, isr.OutcomeRegenerated)
 }
 
 func TestFreshPageTakesNoLock(t *testing.T) {
@@ -117,13 +117,13 @@ func TestFreshPageTakesNoLock(t *testing.T) {
 	a := w.start()
 	a.get("/a")
 	w.Reset()
-	a.wantOutcome(isr.Request{Path: "/a"}, isr.Fresh)
+	a.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeFresh)
 	w.wantCalls("BatchGetItem")
 
-	a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Fresh)
+	a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.OutcomeFresh)
 	w.wantCalls("PutItem", "BatchGetItem", "UpdateItem") // binding, META, record
 	w.advance(time.Hour)
-	a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Replayed)
+	a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.OutcomeReplayed)
 	w.wantRenders(1)
 }
 
@@ -140,7 +140,7 @@ func TestWorkInProgress(t *testing.T) {
 	}
 	resume()
 	equal(t, "the first request's error", first(), nil)
-	b.wantOutcome(isr.Request{Path: "/a", Key: "other"}, isr.Fresh)
+	b.wantOutcome(isr.Request{Path: "/a", Key: "other"}, isr.OutcomeFresh)
 	w.wantRenders(1)
 }
 
@@ -154,7 +154,7 @@ func TestPausedHolderIsFencedOut(t *testing.T) {
 			<-entered
 
 			w.advance(time.Minute)
-			b.wantOutcome(isr.Request{Path: "/a", Key: key}, isr.Regenerated)
+			b.wantOutcome(isr.Request{Path: "/a", Key: key}, isr.OutcomeRegenerated)
 			resume()
 			wantError(t, paused(), isr.ErrInProgress, "lost its lease")
 			w.start().get("/a").is("HIT v2")
@@ -217,7 +217,7 @@ func TestHeartbeat(t *testing.T) {
 	// To a worker whose clock is ahead, the lease has expired. Losing it ends
 	// the render, which the origin would hold for ever.
 	ahead := w.start(func(c *isr.Config) { c.Now = func() time.Time { return w.now().Add(time.Minute) } })
-	ahead.wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated)
+	ahead.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated)
 	wantError(t, first(), isr.ErrInProgress, "lost its lease")
 }
 
@@ -234,7 +234,7 @@ func TestEachWriteSurvivesAFault(t *testing.T) {
 					}
 					return fault
 				})
-				w.start().wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Regenerated)
+				w.start().wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.OutcomeRegenerated)
 				if seen.Load() < writes {
 					t.Errorf("only %d writes were made", seen.Load())
 				}
@@ -286,7 +286,7 @@ func TestFailedRequestReplaysItsErrorDuringBackoff(t *testing.T) {
 	equal(t, "locks", len(w.items("LOCK")), 0)
 
 	w.advance(5 * time.Second)
-	a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.Regenerated)
+	a.wantOutcome(isr.Request{Path: "/a", Key: "k"}, isr.OutcomeRegenerated)
 }
 
 func TestBackoffNeverKeepsVisitorsFromTheOrigin(t *testing.T) {
@@ -363,9 +363,9 @@ func TestUnchangedBodyIsNotUploadedAgain(t *testing.T) {
 		reply(rw, 200, "same", "Cache-Control", "s-maxage=31536000")
 	})
 	a := w.start()
-	first := a.wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated)
+	first := a.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated)
 	w.Reset()
-	second := a.wantOutcome(isr.Request{Path: "/a", Force: true}, isr.Regenerated)
+	second := a.wantOutcome(isr.Request{Path: "/a", Force: true}, isr.OutcomeRegenerated)
 	equal(t, "object", second.S3Key, first.S3Key)
 	equal(t, "uploaded", slices.Contains(w.ops(), "PutObject"), false)
 

@@ -30,10 +30,11 @@ type Outcome string
 
 // The outcomes of a request.
 const (
-	Fresh       Outcome = "fresh"       // the stored page needed no render
-	Regenerated Outcome = "regenerated" // a new generation was published
-	Replayed    Outcome = "replayed"    // it had been done before, with this result
-	Uncacheable Outcome = "uncacheable" // the origin's reply may not be stored
+	OutcomeFresh       Outcome = "fresh"       // the stored page needed no render
+	OutcomeRegenerated Outcome = "regenerated" // a new generation was published
+	OutcomeReplayed    Outcome = "replayed"    // it had been done before, with this result
+	OutcomeUncacheable Outcome = "uncacheable" // the origin's reply may not be stored
+	OutcomePurged      Outcome = "purged"      // only in a [RequestInfo]: the request was a [Purge]
 )
 
 // Result is the page that a [Request] ended with.
@@ -68,7 +69,7 @@ func (c *Coordinator) run(ctx context.Context, j *job, origin http.Handler) (Res
 		}
 	}
 	if j.rule.Bypass {
-		return c.conclude(ctx, j, ddbmodel.Turn{}, Result{Outcome: Uncacheable, Reason: "rule"})
+		return c.conclude(ctx, j, ddbmodel.Turn{}, Result{Outcome: OutcomeUncacheable, Reason: "rule"})
 	}
 	if j.force && j.callerKey == "" {
 		j.callerKey = c.token() // each forced request is one of its own
@@ -130,9 +131,9 @@ func (c *Coordinator) bind(ctx context.Context, at ddbmodel.Partition, claim ddb
 
 func resultOf(m *ddbmodel.Meta) Result {
 	if m.Kind != ddbmodel.KindPage {
-		return Result{Outcome: Uncacheable, Status: m.Status, Reason: m.Reason}
+		return Result{Outcome: OutcomeUncacheable, Status: m.Status, Reason: m.Reason}
 	}
-	return Result{Outcome: Regenerated, S3Key: m.Body.S3Key, ETag: m.ETag, Status: m.Status}
+	return Result{Outcome: OutcomeRegenerated, S3Key: m.Body.S3Key, ETag: m.ETag, Status: m.Status}
 }
 
 func (r Result) record() ddbmodel.Result {
@@ -140,5 +141,5 @@ func (r Result) record() ddbmodel.Result {
 }
 
 func replay(r ddbmodel.Record) Result {
-	return Result{Outcome: Replayed, S3Key: r.Result.S3Key, ETag: r.Result.ETag, Status: r.Result.Status, Reason: r.Result.Reason}
+	return Result{Outcome: OutcomeReplayed, S3Key: r.Result.S3Key, ETag: r.Result.ETag, Status: r.Result.Status, Reason: r.Result.Reason}
 }

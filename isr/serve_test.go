@@ -163,7 +163,7 @@ func TestDynamicURLTakesNoLocksOrWrites(t *testing.T) {
 	a.get("/a", "RSC", "1").is("BYPASS v3")
 	b.get("/a").is("BYPASS v4")
 	w.wantCalls("BatchGetItem")
-	b.wantOutcome(isr.Request{Path: "/a"}, isr.Uncacheable)
+	b.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeUncacheable)
 
 	w.advance(2 * time.Minute)
 	a.get("/a").is("MISS v6")
@@ -422,8 +422,8 @@ func TestLargeBodyWithNoRoomIsStreamedFromTheOrigin(t *testing.T) {
 		reply(rw, 200, strings.Repeat("x", size), "Cache-Control", isrPage, "Content-Type", "image/png")
 	})
 	a := w.start(func(c *isr.Config) { c.MaxBodyBytes, c.MemoryBytes, c.StoreTimeout = size, 3*size, 3*time.Second })
-	a.wantOutcome(isr.Request{Path: "/a"}, isr.Regenerated)
-	a.wantOutcome(isr.Request{Path: "/b"}, isr.Regenerated)
+	a.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated)
+	a.wantOutcome(isr.Request{Path: "/b"}, isr.OutcomeRegenerated)
 
 	slow := stalledVisitor{httptest.NewRecorder(), make(chan struct{}), make(chan struct{})}
 	served := async(func() bool {

@@ -41,13 +41,13 @@ func regenerateCommand() *cobra.Command {
 		}
 		return out.show(r, func() {
 			switch r.Outcome {
-			case string(isr.Regenerated):
+			case string(isr.OutcomeRegenerated):
 				out.linef("Regenerated %s.", req.Path)
-			case string(isr.Fresh):
+			case string(isr.OutcomeFresh):
 				out.linef("%s is fresh. To render it anyway, add --force.", req.Path)
-			case string(isr.Replayed):
+			case string(isr.OutcomeReplayed):
 				out.linef("%s was already handled under this key, so nothing ran.", req.Path)
-			case string(isr.Uncacheable):
+			case string(isr.OutcomeUncacheable):
 				out.linef("%s was not stored. %s", req.Path, control.Explain(r.Reason))
 			case control.OutcomeInProgress:
 				out.linef("%s is being rendered. This request is queued under the key %s.", req.Path, r.Key)

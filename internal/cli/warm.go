@@ -171,7 +171,7 @@ func (w *warmer) note(page urllist.Page, outcome, detail string) {
 	switch note := (warmNote{page.Host + page.Path, detail}); outcome {
 	case outcomeFailed:
 		w.summary.Failures = append(w.summary.Failures, note)
-	case string(isr.Uncacheable):
+	case string(isr.OutcomeUncacheable):
 		w.summary.NotStored = append(w.summary.NotStored, note)
 	}
 	_ = w.bar.Add(1)
@@ -198,7 +198,7 @@ func (s warmSummary) describe(out *output, took time.Duration) {
 			out.linef("... and %d more, which --json lists", more)
 		}
 	}
-	list(string(isr.Uncacheable), s.NotStored)
+	list(string(isr.OutcomeUncacheable), s.NotStored)
 	list(outcomeFailed, s.Failures)
 
 	var counts []string

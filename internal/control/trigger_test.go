@@ -17,15 +17,15 @@ func TestRegenerate(t *testing.T) {
 	regenerate := func(body string) isr.Result { return bodyOf[isr.Result](f.call(200, "POST /v1/regenerate", body)) }
 
 	first := regenerate(`{"path":"/a"}`)
-	equal(t, "the first outcome", first.Outcome, isr.Regenerated)
-	equal(t, "the second result", regenerate(`{"path":"/a"}`), isr.Result{Outcome: isr.Fresh, S3Key: first.S3Key, ETag: first.ETag, Status: 200})
+	equal(t, "the first outcome", first.Outcome, isr.OutcomeRegenerated)
+	equal(t, "the second result", regenerate(`{"path":"/a"}`), isr.Result{Outcome: isr.OutcomeFresh, S3Key: first.S3Key, ETag: first.ETag, Status: 200})
 	f.visit("/a", "HIT /a v1")
-	equal(t, "a forced outcome", regenerate(`{"path":"/a","force":true}`).Outcome, isr.Regenerated)
+	equal(t, "a forced outcome", regenerate(`{"path":"/a","force":true}`).Outcome, isr.OutcomeRegenerated)
 	f.visit("/a", "HIT /a v2")
 
 	f.origin.HandleFunc("/mine", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Cache-Control", "private") })
 	private := bodyOf[control.Result](f.call(200, "POST /v1/regenerate", `{"path":"/mine"}`))
-	equal(t, "a private page's outcome", private.Outcome, isr.Uncacheable)
+	equal(t, "a private page's outcome", private.Outcome, isr.OutcomeUncacheable)
 	mentions(t, private.Explanation, "The origin says private")
 
 	f.origin.HandleFunc("/broken", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInternalServerError) })
@@ -44,7 +44,7 @@ func TestEachSourceOfAKey(t *testing.T) {
 		{`{"path":"/a","force":true,"idempotency_key":"k"}`, "X-Request-Id", "a gateway's"},
 	} {
 		got := bodyOf[isr.Result](f.call(200, "POST /v1/regenerate", again[0], again[1:]...))
-		if got.Outcome != isr.Replayed || got.S3Key != first.S3Key {
+		if got.Outcome != isr.OutcomeReplayed || got.S3Key != first.S3Key {
 			t.Errorf("%q: %+v, want a replay of %+v", again, got, first)
 		}
 	}

@@ -126,7 +126,7 @@ func (s *site) find(messages []awstest.Message) {
 	s.visit("/ruled?page=2", "HIT", "Cookie", "lang=de")
 	s.visit("/soft", "STALE")
 
-	if result, err := s.Regenerate(ctx, keyed, s); result.Outcome != isr.Replayed || result.ETag != page.Header().Get("Etag") {
+	if result, err := s.Regenerate(ctx, keyed, s); result.Outcome != isr.OutcomeReplayed || result.ETag != page.Header().Get("Etag") {
 		t.Errorf("the request gives %+v, %v; want a replay", result, err)
 	}
 	if result, err := s.Purge(ctx, keyedPurge); !result.Replayed {

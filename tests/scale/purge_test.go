@@ -57,16 +57,16 @@ func TestPurgeCostsTheSameForOnePageAsForThousands(t *testing.T) {
 	}
 	for tag, pages := range map[string]int{"one": 1, "many": 5000} {
 		for page := range pages {
-			want(isr.Regenerated, page, tag)
+			want(isr.OutcomeRegenerated, page, tag)
 		}
-		want(isr.Fresh, 0, tag)
+		want(isr.OutcomeFresh, 0, tag)
 
 		calls.Store(0)
 		if _, err := c.Purge(t.Context(), isr.Purge{Tags: []string{tag}}); err != nil || calls.Load() != 3 {
 			t.Errorf("purging %d pages took %d calls (%v), want 3", pages, calls.Load(), err)
 		}
 		for page := 0; page < pages; page += 50 {
-			want(isr.Regenerated, page, tag)
+			want(isr.OutcomeRegenerated, page, tag)
 		}
 	}
 }

@@ -284,7 +284,7 @@ func (w *world) submit(p *process, o *order) *attempt {
 		if o.request != nil {
 			var r isr.Result
 			r, at.err = p.isr.Regenerate(ctx, *o.request, w.origin(a))
-			at.result, at.replayed = r.S3Key+r.ETag+r.Reason, r.Outcome == isr.Replayed
+			at.result, at.replayed = r.S3Key+r.ETag+r.Reason, r.Outcome == isr.OutcomeReplayed
 		} else {
 			var r isr.PurgeResult
 			r, at.err = p.isr.Purge(ctx, *o.purge)
