@@ -18,8 +18,9 @@ container=
 servers=()
 stop() {
 	[ -z "$container" ] || "${compose[@]}" down
-	[ ${#servers[@]} -eq 0 ] || kill "${servers[@]}" 2>/dev/null || true
-	wait
+	# They hold nothing worth saving, and LocalStack does not always exit when asked.
+	[ ${#servers[@]} -eq 0 ] || kill -KILL "${servers[@]}" 2>/dev/null || true
+	wait 2>/dev/null
 	rm -rf "$scratch"
 }
 trap stop EXIT
