@@ -138,6 +138,9 @@ func (v visit) failed(r *renderer, err error, how httpcache.Outcome) {
 func (c *Coordinator) obtain(ctx context.Context, s sighting, r *renderer) (*entry, error) {
 	j := &job{address: s.address, render: r.render, pinned: true, looked: true, replaces: s.entry.generation(), desperate: s.state != StateFallback}
 	if s.down {
+		if e := c.memory.get(s.key); e != nil && e.local && (s.entry == nil || s.entry.meta != e.meta) {
+			return e, nil // another visitor's render ended just after s was seen
+		}
 		return c.standIn(ctx, j)
 	}
 	for start := c.now(); ; {
