@@ -36,7 +36,7 @@ func startExchange(ctx context.Context, log *slog.Logger, record bool, ev *event
 			w.finish(p != nil)
 			if record {
 				log.InfoContext(ctx, "request", "method", ev.method(), "page", ev.path(),
-					"status", w.res.status, "cache", w.res.header.Get("X-Regen-Cache"))
+					"status", w.res.status, "cache", w.header.Get("X-Regen-Cache"))
 			}
 		}()
 		serve(w)
