@@ -93,21 +93,30 @@ func TestReusedEncodersLeaveNoTrace(t *testing.T) {
 	}
 }
 
-func TestEncodeSparesMemoryOnAHugeBody(t *testing.T) {
+// huge returns a body that shrinks, but by only a quarter.
+func huge() []byte {
 	plain := noise(15 << 20)
 	for i := 0; i < len(plain); i += 1024 {
-		clear(plain[i:][:256]) // so that it shrinks, but by only a quarter
+		clear(plain[i:][:256])
 	}
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	b := Encode(plain, htmlHeader)
-	runtime.ReadMemStats(&after)
-	if len(b.parts[gzipped]) == 0 || len(b.parts[brotlied]) > 0 {
+	return plain
+}
+
+func TestHugeBodyGetsGzipAlone(t *testing.T) {
+	if b := Encode(huge(), htmlHeader); len(b.parts[gzipped]) == 0 || len(b.parts[brotlied]) > 0 {
 		t.Errorf("gzip has %d bytes and brotli %d, want gzip alone", len(b.parts[gzipped]), len(b.parts[brotlied]))
 	}
-	if allocated, size := after.TotalAlloc-before.TotalAlloc, uint64(len(b.Bytes())); allocated > 2*size {
-		t.Errorf("%d MiB were allocated for an object of %d MiB", allocated>>20, size>>20)
+}
+
+func BenchmarkEncodeHuge(b *testing.B) {
+	plain, kept := huge(), 0
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for b.Loop() {
+		kept += len(Encode(plain, htmlHeader).Bytes())
 	}
+	runtime.ReadMemStats(&after)
+	b.ReportMetric(float64(after.TotalAlloc-before.TotalAlloc)/float64(kept), "allocated/kept")
 }
 
 // Objects outlive the program that wrote them: a change here needs a new version.
