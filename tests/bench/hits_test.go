@@ -38,7 +38,7 @@ func compareHits(t *testing.T, s *section, size int) {
 	if len(want) < size*9/10 || len(want) > size*11/10 {
 		t.Fatalf("the page has %d bytes, not about %d", len(want), size)
 	}
-	servers := []server{regen, startBare(t, regen.url+nextPage), startVarnish(t, origin), startNginx(t, origin), next}
+	servers := []server{regen, startBare(t, regen.url+nextPage), startVarnish(t, origin), startNginx(t, origin, size), next}
 	for _, server := range servers {
 		if got := get(t, server.url+nextPage, nil); got != want {
 			t.Fatalf("%s has another page, of %d bytes", server.name, len(got))

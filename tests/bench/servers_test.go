@@ -84,22 +84,26 @@ func startVarnish(t *testing.T, origin string) server {
 	return s
 }
 
-func startNginx(t *testing.T, origin string) server {
+func startNginx(t *testing.T, origin string, size int) server {
 	t.Helper()
 	dir, address := t.TempDir(), freeAddress(t)
 	user := ""
 	if os.Geteuid() == 0 {
 		user = "user root;" // or its workers could not read dir
 	}
+	nopush := "on"
+	if size == largePage {
+		nopush = "off" // on loopback it nearly doubles the small page's rate, and stalls each large one for 40 ms
+	}
 	check(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, `%s
 daemon off; worker_processes auto; pid pid; error_log stderr;
 events { worker_connections 1024; }
 http {
-	access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000; open_file_cache max=100;
+	access_log off; sendfile on; tcp_nopush %s; keepalive_requests 1000000; open_file_cache max=100;
 	client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
 	proxy_cache_path cache keys_zone=pages:1m;
 	server { listen %s reuseport; location / { proxy_pass %s; proxy_cache pages; } }
-}`, user, address, origin), 0o600))
+}`, user, nopush, address, origin), 0o600))
 	return startServer(t, "nginx", address, exec.Command("nginx", "-e", "stderr", "-p", dir, "-c", "nginx.conf"))
 }
 
