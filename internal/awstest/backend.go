@@ -5,16 +5,10 @@ import (
 	"net/http"
 	"os"
 	"strings"
-	"sync"
 	"testing"
-
-	"github.com/sivchari/kumo"
 
 	"github.com/regen/regen/internal/emulator"
 )
-
-// sharedKumo serves the whole test binary, because kumo's storage is global.
-var sharedKumo = sync.OnceValue(kumo.NewServer)
 
 // newBackend returns the handler that does the work of a call: an external
 // endpoint if the environment names one, or else the embedded emulators.
@@ -27,7 +21,11 @@ func newBackend(t testing.TB) http.Handler {
 		db = proxy(t, external)
 	}
 	if endpoint == "" {
-		endpoint = sharedKumo().URL
+		local, err := emulator.Start("")
+		if err != nil {
+			t.Fatalf("awstest: %v", err)
+		}
+		endpoint = local.Endpoint
 	}
 	rest := proxy(t, endpoint)
 

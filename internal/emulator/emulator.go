@@ -1,8 +1,8 @@
 // Package emulator runs DynamoDB, S3 and SQS inside the process, so that regen
 // works on a laptop with nothing else installed.
 //
-// The emulator is kumo. Its storage is in memory and belongs to the process:
-// two emulators in one process share their tables, buckets and queues.
+// The emulator is kumo. Its state is global, so a process has one, which lasts
+// until it exits: all who start it share their tables, buckets and queues.
 // It writes no file unless KUMO_DATA_DIR is set when the process starts, and
 // then it keeps its state in that directory.
 package emulator
@@ -17,6 +17,7 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"net/url"
+	"sync"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -40,27 +41,27 @@ type Emulator struct {
 	// else a random loopback port.
 	Endpoint string
 
-	kumo   *kumo.Server
 	public *http.Server // nil unless Start was given an address
 }
 
-// Start runs an emulator until Close. If listen is not empty, the emulator
-// also answers at that address, to anyone who can reach it.
+// A second server would rewire the services that the first is using.
+var shared = sync.OnceValue(kumo.NewServer)
+
+// Start runs the emulator. If listen is not empty, it also answers at that
+// address until Close, to anyone who can reach it.
 func Start(listen string) (*Emulator, error) {
-	server := kumo.NewServer()
-	e := &Emulator{Config: Config(server.URL), Endpoint: server.URL, kumo: server}
+	server := shared()
+	e := &Emulator{Config: Config(server.URL), Endpoint: server.URL}
 	if listen == "" {
 		return e, nil
 	}
 
 	proxy, err := Proxy(server.URL)
 	if err != nil {
-		e.Close()
 		return nil, err
 	}
 	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", listen)
 	if err != nil {
-		e.Close()
 		return nil, fmt.Errorf("open the embedded AWS at %s: %w", listen, err)
 	}
 	e.Endpoint = "http://" + listener.Addr().String()
@@ -69,12 +70,11 @@ func Start(listen string) (*Emulator, error) {
 	return e, nil
 }
 
-// Close stops the emulator. It waits for calls in flight, so cancel long polls first.
+// Close gives back the address that was given to Start.
 func (e *Emulator) Close() {
 	if e.public != nil {
 		_ = e.public.Close()
 	}
-	e.kumo.Close()
 }
 
 // Config returns an SDK configuration for a local endpoint. It reads neither
