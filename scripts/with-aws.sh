@@ -3,7 +3,7 @@
 #
 #   1. AWS_ENDPOINT_URL, if it is set;
 #   2. the LocalStack container, where Docker runs;
-#   3. MiniStack, with LocalStack's own S3 and SQS if there is a Python 3.12 or later.
+#   3. MiniStack, with LocalStack's own S3 and SQS if there is a Python 3.13 or later.
 #
 # Whatever it starts, it stops.
 set -euo pipefail
@@ -43,8 +43,8 @@ await() {
 
 recent_python() {
 	local python
-	for python in python3 python3.13 python3.12 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.1[32].*/bin/python; do
-		if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then
+	for python in python3 python3.13 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.13.*/bin/python; do
+		if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 13))' 2>/dev/null; then
 			echo "$python"
 			return
 		fi
