@@ -7,7 +7,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -44,12 +43,10 @@ type account struct {
 
 func open(t *testing.T) *account { return openIn(t, awstest.New(t), "") }
 
-var kumo = sync.OnceValues(func() (*emulator.Emulator, error) { return emulator.Start("") })
-
 // openOnKumo uses the emulator of "regen dev", which reads expressions in its own way.
 func openOnKumo(t *testing.T) *account {
 	if os.Getenv("REGEN_TEST_ENDPOINT") == "" {
-		e, err := kumo()
+		e, err := emulator.Start("")
 		must(t, err)
 		t.Setenv("REGEN_TEST_ENDPOINT", e.Endpoint)
 	}
