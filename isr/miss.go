@@ -136,11 +136,11 @@ func (v visit) failed(r *renderer, err error, how httpcache.Outcome) {
 // obtain gets a generation to follow s's: by rendering it, or by watching the
 // instance that does and taking over if its lease dies.
 func (c *Coordinator) obtain(ctx context.Context, s sighting, r *renderer) (*entry, error) {
+	if e := c.memory.get(s.key); e != nil && e.local && (s.entry == nil || s.entry.meta != e.meta) {
+		return e, nil // a stand-in came just after s was seen, and no read of the table would show it
+	}
 	j := &job{address: s.address, render: r.render, pinned: true, looked: true, replaces: s.entry.generation(), desperate: s.state != StateFallback}
 	if s.down {
-		if e := c.memory.get(s.key); e != nil && e.local && (s.entry == nil || s.entry.meta != e.meta) {
-			return e, nil // another visitor's render ended just after s was seen
-		}
 		return c.standIn(ctx, j)
 	}
 	for start := c.now(); ; {
