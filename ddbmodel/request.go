@@ -119,18 +119,30 @@ func gone(now time.Time) condition {
 	return absent().Or(attr("ttl").LessThanEqual(value(now.Unix())))
 }
 
+// lapsed holds for an attempt that is past its deadline, or failed and is past its backoff.
+func lapsed(now time.Time) condition {
+	past := func(name string) condition { return attr(name).LessThanEqual(value(toMillis(now))) }
+	return statusIs(Started).And(past("deadline_ms")).Or(statusIs(Failed).And(past("retry_ms")))
+}
+
 // Claim starts an attempt that lasts until deadline. It succeeds if the
 // request is new, its last attempt is past its deadline, or it failed and its
-// backoff is over; and if it has ended in one of the statuses in reopen.
+// backoff is over.
 //
 // Otherwise the error is [ErrMismatch], or [ErrHeld] beside the record that is
 // in the way.
-func (t *Table) Claim(ctx context.Context, c Claim, now, deadline time.Time, reopen ...Status) (Record, error) {
-	free := statusIs(Started).And(attr("deadline_ms").LessThanEqual(value(toMillis(now)))).
-		Or(statusIs(Failed).And(attr("retry_ms").LessThanEqual(value(toMillis(now)))))
-	for _, s := range reopen {
-		free = free.Or(statusIs(s))
-	}
+func (t *Table) Claim(ctx context.Context, c Claim, now, deadline time.Time) (Record, error) {
+	return t.claim(ctx, c, now, deadline, lapsed(now))
+}
+
+// Reopen is [Table.Claim] for a request whose result is known to be void: it
+// also succeeds if the request has completed.
+func (t *Table) Reopen(ctx context.Context, c Claim, now, deadline time.Time) (Record, error) {
+	return t.claim(ctx, c, now, deadline, lapsed(now).Or(statusIs(Completed)))
+}
+
+// claim starts an attempt, if the request has no record or one that is free.
+func (t *Table) claim(ctx context.Context, c Claim, now, deadline time.Time, free condition) (Record, error) {
 	start := c.become(Started, now).
 		Set(attr("attempt_token"), value(c.Attempt)).
 		Set(attr("deadline_ms"), value(toMillis(deadline))).

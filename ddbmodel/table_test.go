@@ -163,6 +163,21 @@ func TestClaim(t *testing.T) {
 	f.want(claim("4", "other", t2.Add(time.Hour)), nil) // expired, though still there
 }
 
+func TestReopenTakesACompletedRequestAndNoRunningOne(t *testing.T) {
+	f := newTable(t)
+	turn := f.begin(pageA, "k", t0, "")
+	reopen := func(hash string) error {
+		c := turn.Claim
+		c.Attempt, c.Hash = "2", hash
+		_, err := f.Reopen(t.Context(), c, t0, t1)
+		return err
+	}
+	f.want(reopen("h"), ddbmodel.ErrHeld)
+	f.want(f.publish(turn, "g1", t0), nil)
+	f.want(reopen("other"), ddbmodel.ErrMismatch)
+	f.want(reopen("h"), nil)
+}
+
 func TestMetaSurvivesTheTable(t *testing.T) {
 	f := newTable(t)
 	want := &ddbmodel.Meta{

@@ -95,7 +95,7 @@ func (c *Coordinator) claim(ctx context.Context, j *job, turn *ddbmodel.Turn) (d
 			return record, err
 		}
 		now = c.now()
-		record, err = c.table.Claim(ctx, turn.Claim, now, now.Add(c.cfg.Lease), ddbmodel.Completed)
+		record, err = c.table.Reopen(ctx, turn.Claim, now, now.Add(c.cfg.Lease))
 	}
 
 	switch {
