@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -137,7 +138,7 @@ var defaultBypassCookies = []string{
 	"wordpress_logged_in_*", "wordpress_sec_*", "wp-postpass_*", "comment_author_*",
 }
 
-// withDefaults returns cfg with its zero values filled in.
+// withDefaults returns cfg with its zero values filled in, and its header names canonical.
 func (cfg Config) withDefaults() Config {
 	cfg.Table = cmp.Or(cfg.Table, "regen")
 	cfg.Lease = cmp.Or(cfg.Lease, 10*time.Second)
@@ -160,6 +161,13 @@ func (cfg Config) withDefaults() Config {
 	if cfg.Rand == nil {
 		cfg.Rand = rand.Reader
 	}
+	canonical := http.Header{}
+	for name, values := range cfg.RenderHeaders {
+		for _, value := range values {
+			canonical.Add(name, value)
+		}
+	}
+	cfg.RenderHeaders = canonical
 	return cfg
 }
 
@@ -178,6 +186,11 @@ func (cfg Config) validate() error {
 		return errors.New("a Lease, RenderTimeout or StoreTimeout is under a millisecond, or CDNTTL is negative")
 	case min(cfg.MaxBodyBytes, cfg.MemoryBytes, int64(cfg.MaxRenders)) < 0:
 		return errors.New("one of MaxBodyBytes, MemoryBytes and MaxRenders is negative")
+	}
+	for name, values := range cfg.RenderHeaders {
+		if !validField(name, strings.Join(values, ", ")) { // which may be a secret, so the error leaves it out
+			return fmt.Errorf("the name or value of %q in RenderHeaders is not valid in HTTP: look for a space or a line break", name)
+		}
 	}
 	return nil
 }

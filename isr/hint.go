@@ -85,9 +85,13 @@ func (c *Coordinator) follow(ctx context.Context, h hint, origin http.Handler) e
 
 func validVariant(variant string) bool {
 	for name, values := range variantHeader(variant) {
-		if !httpguts.ValidHeaderFieldName(name) || len(values) != 1 || !httpguts.ValidHeaderFieldValue(values[0]) {
+		if len(values) != 1 || !validField(name, values[0]) {
 			return false
 		}
 	}
 	return len(variant) <= maxURL
+}
+
+func validField(name, value string) bool {
+	return httpguts.ValidHeaderFieldName(name) && httpguts.ValidHeaderFieldValue(value)
 }

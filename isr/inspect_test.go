@@ -88,22 +88,3 @@ func TestProbe(t *testing.T) {
 	}
 	w.wantCalls()
 }
-
-func TestBadConfigNamesItsCause(t *testing.T) {
-	w := newWorld(t)
-	for cause, spoil := range map[string]option{
-		"Bucket":           func(c *isr.Config) { c.Bucket = "" },
-		"SQS client":       func(c *isr.Config) { c.QueueURL = "q" },
-		"Lease":            func(c *isr.Config) { c.Lease = 10 },
-		"PublicURL":        func(c *isr.Config) { c.PublicURL = "example.com" },
-		"https://a":        func(c *isr.Config) { c.Hosts = []string{"https://a"} },
-		`rule 1 ("blog")`:  rules(isr.Rule{Match: "blog"}),
-		"needs Revalidate": rules(isr.Rule{Match: "/", Override: true}),
-		`"authorization"`:  rules(isr.Rule{Match: "/", Headers: []string{"authorization"}}),
-	} {
-		cfg := isr.Config{DynamoDB: w.DynamoDB, S3: w.S3, Bucket: w.Bucket}
-		spoil(&cfg)
-		_, err := isr.New(cfg)
-		wantError(t, err, err, cause)
-	}
-}

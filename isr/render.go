@@ -48,7 +48,10 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 	r.bodyLost = r.bodyLost || found.down
 	replacing := old != nil && old.Kind == ddbmodel.KindPage
 	header := variantHeader(cmp.Or(r.learned, r.key.Variant))
-	refresh := r.refreshHeader(ctx, found)
+	var refresh http.Header
+	if len(r.c.cfg.RenderHeaders) > 0 && r.supersedes(ctx, found) {
+		refresh = r.c.cfg.RenderHeaders.Clone() // the origin may edit its request
+	}
 
 	// The first request for a URL may be a link that works once, so it goes as
 	// the visitor sent it, where that could not put anything unkeyed in a page.
@@ -88,18 +91,6 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 		r.close()
 	}
 	return r.ask(ctx, req, header, old, asOf)
-}
-
-// refreshHeader returns the RenderHeaders, if a render of found should have them.
-func (r *renderer) refreshHeader(ctx context.Context, found sighting) http.Header {
-	if len(r.c.cfg.RenderHeaders) == 0 || !r.supersedes(ctx, found) {
-		return nil
-	}
-	header := http.Header{}
-	for name, values := range r.c.cfg.RenderHeaders {
-		header[http.CanonicalHeaderKey(name)] = values
-	}
-	return header
 }
 
 // supersedes reports whether the origin's own cache may hold what a render is
