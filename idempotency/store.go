@@ -17,8 +17,9 @@ type Store interface {
 	// outcome if that is a change, and returns it.
 	Claim(ctx context.Context, claim Record) (Record, error)
 
-	// Extend moves the deadline of a running record. It returns [ErrClaimLost]
-	// unless the record is running under runID.
+	// Extend raises the deadline of a running record. It leaves a later one as it
+	// is, since calls may arrive out of order. It returns [ErrClaimLost] unless the
+	// record is running under runID.
 	Extend(ctx context.Context, id, runID string, deadline time.Time) error
 
 	// Finish puts rec in place of the running record with the same ID and RunID.

@@ -67,11 +67,16 @@ func New(cfg Config) (*Store, error) {
 
 // Extend implements [idempotency.Store].
 func (s *Store) Extend(ctx context.Context, id, runID string, deadline time.Time) error {
-	_, err := s.update(ctx, id, "SET deadline_ms = :deadline", running, values{":run": runID, ":running": idempotency.Running, ":deadline": millis(deadline)})
-	if conditionFailed(err) {
-		return idempotency.ErrClaimLost
+	_, err := s.update(ctx, id, "SET deadline_ms = :deadline", running+" AND deadline_ms <= :deadline",
+		values{":run": runID, ":running": idempotency.Running, ":deadline": millis(deadline)})
+	if !conditionFailed(err) {
+		return err
 	}
-	return err
+	it, err := s.current(ctx, id, err)
+	if err != nil || it.RunID == runID && it.Deadline >= millis(deadline) { // a finished item has none
+		return err
+	}
+	return idempotency.ErrClaimLost
 }
 
 // Finish implements [idempotency.Store].

@@ -74,8 +74,10 @@ func (s *Store) Extend(_ context.Context, id, runID string, deadline time.Time) 
 	if e.rec.RunID != runID || e.rec.State != idempotency.Running {
 		return idempotency.ErrClaimLost
 	}
-	e.rec.Deadline = deadline
-	s.entries[id] = e
+	if deadline.After(e.rec.Deadline) {
+		e.rec.Deadline = deadline
+		s.entries[id] = e
+	}
 	return nil
 }
 

@@ -53,9 +53,9 @@ return redis.call('HGETALL', KEYS[1])
 
 // extendScript and finishScript return 0 if the claim is lost.
 var extendScript = redis.NewScript(`
-local run_id, state = unpack(redis.call('HMGET', KEYS[1], 'run_id', 'state'))
+local run_id, state, deadline = unpack(redis.call('HMGET', KEYS[1], 'run_id', 'state', 'deadline'))
 if run_id ~= ARGV[1] or state ~= 'running' then return 0 end
-redis.call('HSET', KEYS[1], 'deadline', ARGV[2])
+if tonumber(deadline) < tonumber(ARGV[2]) then redis.call('HSET', KEYS[1], 'deadline', ARGV[2]) end
 return 1
 `)
 

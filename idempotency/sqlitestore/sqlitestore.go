@@ -130,6 +130,9 @@ func (s *Store) Extend(ctx context.Context, id, runID string, deadline time.Time
 		if rec.RunID != runID || rec.State != idempotency.Running {
 			return idempotency.ErrClaimLost
 		}
+		if !deadline.After(rec.Deadline) {
+			return nil
+		}
 		rec.Deadline = deadline
 		return write(ctx, tx, rec)
 	})

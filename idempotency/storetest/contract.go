@@ -21,6 +21,7 @@ var tests = []struct {
 	{"other input changes nothing", otherInput},
 	{"a claim is taken over when its lease ends", takeover},
 	{"extending holds a claim", extend},
+	{"a delayed extension does not shorten a claim", delayedExtend},
 	{"a late run finishes if nobody took over", lateFinish},
 	{"a repeated write changes nothing", repeats},
 	{"an expired record counts as gone", expiry},
@@ -100,6 +101,16 @@ func extend(h *harness) {
 	done := h.finish(h.outcome(first))
 	h.is("Extend after Finish", h.store.Extend(h.Context(), "a", first.RunID, h.now.Add(lease)), idempotency.ErrClaimLost)
 	h.holds(done)
+}
+
+func delayedExtend(h *harness) {
+	first := h.win("a")
+	first.Deadline = h.now.Add(3 * lease)
+	for _, deadline := range []time.Time{first.Deadline, first.Deadline, h.now.Add(2 * lease)} {
+		h.is("Extend", h.store.Extend(h.Context(), "a", first.RunID, deadline), nil)
+	}
+	h.advance(2 * lease)
+	h.claim(h.newClaim("a"), first)
 }
 
 func lateFinish(h *harness) {

@@ -59,7 +59,7 @@ func (c cell) step(call *storeCall) (cell, storeAnswer) {
 		return c, storeAnswer{cell: c}
 	case "extend":
 		if mine && running {
-			c.deadline = given.deadline
+			c.deadline = max(c.deadline, given.deadline)
 		}
 		return c, storeAnswer{lost: !mine || !running}
 	case "finish":

@@ -51,7 +51,7 @@ func step(c cell, op operation) (cell, answer) {
 		if !mine || c.done {
 			return c, answer{lost: true}
 		}
-		c.deadline = op.now + lease
+		c.deadline = max(c.deadline, op.now+lease)
 		return c, answer{}
 	case "finish":
 		if mine {
