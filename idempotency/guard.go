@@ -135,9 +135,9 @@ func (g *Guard) claim(ctx context.Context, claim Record) (Record, error) {
 			return Record{ID: claim.ID}, err
 		case found.InputHash != claim.InputHash:
 			return Record{ID: claim.ID}, ErrKeyReused
-		case found.RunID == claim.RunID:
-			return claim, nil
-		case found.State == Running:
+		case found.RunID == claim.RunID && (claim.RunID == "" || !found.abandoned(g.now())):
+			return found, nil
+		case found.State == Running: // or ours, but granted so late that it may be another's by now
 			left := time.Until(giveUp)
 			if left <= 0 {
 				return found, ErrInProgress

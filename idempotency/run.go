@@ -79,10 +79,12 @@ func (g *Guard) outcome(rec Record, result []byte, err error) Record {
 // to lose, so it tries more than once.
 func (g *Guard) finish(ctx context.Context, rec Record) error {
 	const tries, pause = 4, 100 * time.Millisecond
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*storeTimeout)
 	defer cancel()
 	for try := 1; ; try++ {
-		err := g.store.Finish(ctx, rec)
+		limited, cancel := context.WithTimeout(ctx, storeTimeout)
+		err := g.store.Finish(limited, rec)
+		cancel()
 		if err == nil || errors.Is(err, ErrClaimLost) || try == tries || sleep(ctx, pause<<try) != nil {
 			return err
 		}
@@ -97,7 +99,7 @@ func (g *Guard) release(ctx context.Context, claim Record) {
 }
 
 // heartbeat extends claim until stop is called or the longest run is over. It
-// calls lose if the claim is gone, or is in doubt because its lease has ended.
+// calls lose if the claim is gone, or is in doubt because its lease is ending.
 //
 // It outlives ctx, because work that is slow to notice a cancellation is still
 // running, and no duplicate may start beside it.
@@ -105,18 +107,24 @@ func (g *Guard) heartbeat(ctx context.Context, claim Record, lose context.Cancel
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		interval, held, end := g.lease/3, claim.Deadline, after(claim.StartedAt, g.maxRun)
-		for held.Before(end) && sleep(ctx, interval) == nil {
-			deadline := after(g.now(), g.lease)
+		held, end := claim.Deadline, after(claim.StartedAt, g.maxRun)
+		// Beats are timed by what is left of the lease, so they come sooner after a
+		// slow or failed call to the store.
+		left := func() time.Duration { return min(held.Sub(g.clock()), g.lease) }
+		for held.Before(end) && sleep(ctx, left()/3) == nil {
+			deadline, limit := after(g.now(), g.lease), g.lease/3
 			if deadline.After(end) {
 				deadline = end
 			}
-			beat, cancel := context.WithTimeout(ctx, interval)
+			if d := left(); d > 0 { // otherwise the process was paused, and has one try
+				limit = min(limit, d)
+			}
+			beat, cancel := context.WithTimeout(ctx, limit)
 			err := g.store.Extend(beat, claim.ID, claim.RunID, deadline)
 			cancel()
 			if err == nil {
 				held = deadline
-			} else if errors.Is(err, ErrClaimLost) || !g.now().Before(held.Add(-interval/2)) {
+			} else if errors.Is(err, ErrClaimLost) || left() <= g.lease/20 {
 				lose(ErrClaimLost)
 				return
 			}
