@@ -29,8 +29,8 @@ type Options struct {
 	RequireKey bool
 
 	// Identity tells callers apart. Where it finds none, a request's cookies and
-	// identity-proxy headers count among the inputs of its key, so a stranger is
-	// refused rather than answered.
+	// usual credentials count among the inputs of its key, so a stranger is refused
+	// rather than answered.
 	Identity Identity
 
 	// MaxBody is the most bytes of a request or a reply to hold; 0 means 16 MiB.

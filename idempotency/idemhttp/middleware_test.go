@@ -173,6 +173,9 @@ func TestCallersStayApart(t *testing.T) {
 	s.want("200 replay 1", post, "", key, "Cookie: theme=light; session=a", bob)
 	s.want("200 run 2", post, "", key, "Cookie: session=b")
 	s.want("200 run 3", post, "", key, "X-User: a")
+	s.want("200 run 4", post, "", key, alice)
+	s.want("200 replay 4", post, "", key, alice)
+	s.want("422 problem", post, "", key, bob)
 
 	s = newSite(t, idemhttp.Options{Identity: idemhttp.Identity{Shared: true}}, echo)
 	s.want("200 run 1", post, "", key, alice)

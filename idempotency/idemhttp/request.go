@@ -57,10 +57,11 @@ func (id Identity) scope(r *http.Request) (scope string, known bool) {
 	return outer + "/" + digest(found), true
 }
 
-// session returns what may tell r's caller from others, but may also change
-// between retries: its cookies, and the headers of identity proxies.
+// session returns all that may tell an unknown caller from others, though some of
+// it may change between retries: the usual keys, which an Identity need not name,
+// the headers of identity proxies, and cookies.
 func session(r *http.Request) []string {
-	found := fields(r.Header, identity.Assertions)
+	found := fields(r.Header, slices.Concat(identity.Keys, identity.Assertions))
 	for _, pair := range identity.Cookies(r.Header) {
 		found = append(found, pair)
 	}
