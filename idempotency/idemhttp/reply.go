@@ -8,6 +8,7 @@ import (
 	"iter"
 	"mime"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -98,7 +99,7 @@ func streamCut(body []byte) bool {
 		}
 		_ = json.Unmarshal(data, &event) // data in another shape says nothing either way
 		switch {
-		case event.Error != nil, event.Type == "error", event.Type == "response.failed":
+		case !slices.Contains([]any{nil, false, "", 0.0}, event.Error), event.Type == "error", event.Type == "response.failed":
 			return true
 		case event.Choices != nil, event.Type == "message_start", event.Type == "response.created":
 			open = true

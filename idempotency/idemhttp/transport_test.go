@@ -99,6 +99,7 @@ var replies = []struct {
 		`{"type":"message_delta","usage":{"output_tokens":3}}`, `{"type":"message_stop"}`), true, 2*10 + 5*1 + 300},
 	{sse, events(`{"type":"response.created"}`, `{"type":"response.completed","response":{"model":"big","usage":{"output_tokens":2}}}`), true, 200},
 	{sse, "event: tick\r\ndata: 1\r\n\r\n", true, 0},
+	{sse, events(`{"error":null}`, `{"error":false}`, `{"error":""}`, `{"error":0}`), true, 0},
 	{sse, "data: in mid-ev", false, 0},
 	{sse, events(`{"choices":[]}`), false, 0},
 	{sse, events(`{"type":"message_start"}`), false, 0},
