@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"net/http"
 	"strings"
 
@@ -162,9 +161,8 @@ func (m *middleware) serve(w http.ResponseWriter, r *http.Request, call idempote
 	case res.Replayed && res.Value.TooLarge:
 		problem(w, http.StatusGone, fmt.Sprintf("this request was answered %d already, with a reply too large to keep", res.Value.Status))
 	case res.Replayed && res.Value.Status != 0:
-		maps.Copy(w.Header(), replayHeader(res))
-		w.WriteHeader(res.Value.Status)
-		_, _ = w.Write(res.Value.Body)
+		rec.reply = res.Value
+		rec.send(replayHeader(res))
 	default:
 		m.refuse(w, r, err)
 	}

@@ -121,6 +121,20 @@ func TestReplay(t *testing.T) {
 	}
 }
 
+func TestOuterHandlersKeepTheirVary(t *testing.T) {
+	s := newSite(t, idemhttp.Options{}, func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Vary", "Accept") })
+	guarded := s.Handler
+	s.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Vary", "Origin")
+		guarded.ServeHTTP(w, r)
+	})
+	for _, answer := range []string{"200 run 1", "200 replay 1"} {
+		if vary := strings.Join(s.want(answer, post, "", key).Header()["Vary"], ", "); vary != "Origin, Accept" {
+			t.Errorf("%s varies on %s", answer, vary)
+		}
+	}
+}
+
 func TestKeys(t *testing.T) {
 	s := newSite(t, idemhttp.Options{}, echo)
 	s.want("200 run 1", post, "a")
