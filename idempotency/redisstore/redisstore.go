@@ -2,7 +2,8 @@
 // change is one script, and Redis itself expires the records.
 //
 // A record is as safe as the server makes it: one that Redis evicts, or loses in
-// a restart or a failover, lets its work run again.
+// a restart or a failover, lets its work run again. So does a [redis.Ring] while
+// a shard is down, since it sends that shard's keys to the others.
 package redisstore
 
 import (
