@@ -135,18 +135,24 @@ func TestEmptyStream(t *testing.T) {
 		{http.MethodGet, http.StatusNotModified, "\n", ""},
 		{http.MethodGet, http.StatusFound, "\n", ""},
 		{http.MethodHead, http.StatusOK, "\n", "42"},
-		{http.MethodGet, http.StatusOK, "", "0"},
+		{http.MethodGet, http.StatusOK, "\n", ""},
+		{http.MethodOptions, http.StatusOK, "\n", ""},
 	}
 	for _, tt := range tests {
-		res := streamedURL.visit(t, streamedURL.adapter(func(w http.ResponseWriter, r *http.Request) {
-			if r.Method == http.MethodHead {
-				w.Header().Set("Content-Length", "42")
+		for _, flush := range []bool{false, true} {
+			res := streamedURL.visit(t, streamedURL.adapter(func(w http.ResponseWriter, r *http.Request) {
+				if r.Method == http.MethodHead || tt.status == http.StatusNotModified {
+					w.Header().Set("Content-Length", "42")
+				}
+				w.WriteHeader(http.StatusEarlyHints)
+				w.WriteHeader(tt.status)
+				if flush {
+					w.(http.Flusher).Flush()
+				}
+			}), httptest.NewRequest(tt.method, "/", nil))
+			if res.status != tt.status || string(res.body) != tt.body || res.header.Get("Content-Length") != tt.length {
+				t.Errorf("%s %d, flush %t: got %d %q %v", tt.method, tt.status, flush, res.status, res.body, res.header)
 			}
-			w.WriteHeader(http.StatusEarlyHints)
-			w.WriteHeader(tt.status)
-		}), httptest.NewRequest(tt.method, "/", nil))
-		if res.status != tt.status || string(res.body) != tt.body || res.header.Get("Content-Length") != tt.length {
-			t.Errorf("%s %d: got %d %q %v", tt.method, tt.status, res.status, res.body, res.header)
 		}
 	}
 }

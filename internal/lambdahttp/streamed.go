@@ -1,7 +1,6 @@
 package lambdahttp
 
 import (
-	"bufio"
 	"errors"
 	"io"
 	"net/http"
@@ -14,25 +13,31 @@ import (
 // reading it fails, and Lambda is told so in a trailer.
 func (x *exchange) streamed() result {
 	res := <-x.head
-	body := io.Reader(x.body)
-
-	// A function URL has been seen to hold the connection open after a stream
-	// with no body, so one byte is sent wherever that does no harm. The wait for
-	// a first byte is safe: an event stream, which may be silent, is a 200.
-	if res.status != http.StatusOK && res.status != http.StatusPartialContent || x.ev.isHead() {
-		peeked := bufio.NewReader(x.body)
-		body = peeked
-		if _, err := peeked.Peek(1); errors.Is(err, io.EOF) {
-			body = strings.NewReader("\n")
-			if !x.ev.isHead() {
-				res.header.Del("Content-Length")
-			}
-		}
+	empty := res.status == http.StatusNoContent || res.status == http.StatusNotModified || res.header.Get("Content-Length") == "0"
+	if empty && !x.ev.isHead() {
+		res.header.Del("Content-Length") // which the padding would belie
 	}
-
 	headers, cookies := flatten(res.header)
-	stream := &events.LambdaFunctionURLStreamingResponse{StatusCode: res.status, Headers: headers, Cookies: cookies, Body: body}
+	stream := &events.LambdaFunctionURLStreamingResponse{
+		StatusCode: res.status, Headers: headers, Cookies: cookies, Body: &padded{body: x.body},
+	}
 	return result{stream, stream.ContentType(), x}
+}
+
+// padded reads an empty body as a newline. After a stream with no body, a
+// function URL is reported to hold the connection open, or to drop the headers.
+type padded struct {
+	body  io.Reader
+	begun bool
+}
+
+func (b *padded) Read(p []byte) (int, error) {
+	n, err := b.body.Read(p)
+	if n == 0 && !b.begun && errors.Is(err, io.EOF) {
+		n, err = copy(p, "\n"), nil
+	}
+	b.begun = b.begun || n > 0
+	return n, err
 }
 
 // flatten returns headers as version 2.0 carries them: one value each, and
