@@ -25,7 +25,7 @@ type Edge struct {
 
 // Wrap marks private each of next's responses that the distribution could give
 // to the wrong visitor, or keep past a deploy. The others get lifetimes that
-// count from now.
+// count from now, and that an error does not extend.
 func (e Edge) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// While a stack is updating, the viewer function may have another deploy
@@ -37,6 +37,7 @@ func (e Edge) Wrap(next http.Handler) http.Handler {
 		ew := &writer{ResponseWriter: w, edit: func(h http.Header) {
 			if shared && e.mayKeep(h) {
 				httpcache.Rebase(h) // AWS does not promise that CloudFront counts an origin's Age
+				boundErrors(h)
 			} else {
 				httpcache.Privatize(h)
 			}
@@ -62,6 +63,15 @@ func (e Edge) mayKeep(h http.Header) bool {
 		}
 	}
 	return true
+}
+
+// boundErrors gives a reply a stale-if-error window of zero if it has none.
+// CloudFront takes its absence as leave to answer any 5xx with an expired page,
+// however old, and purged or not.
+func boundErrors(h http.Header) {
+	if lines := h["Cache-Control"]; !strings.Contains(strings.ToLower(strings.Join(lines, ",")), "stale-if-error") {
+		h.Set("Cache-Control", strings.Join(append(slices.Clip(lines), "stale-if-error=0"), ", "))
+	}
 }
 
 // writer edits the header once, just before it is sent.

@@ -9,7 +9,8 @@ import (
 )
 
 func TestEdge(t *testing.T) {
-	const kept, private = "public, max-age=5, s-maxage=60", "private, max-age=5"
+	const given, private = "public, max-age=5, s-maxage=60", "private, max-age=5"
+	const kept = given + ", stale-if-error=0"
 	tests := []struct {
 		name, key string
 		header    http.Header
@@ -26,7 +27,9 @@ func TestEdge(t *testing.T) {
 		{"varies on everything", "deploy:v2", http.Header{"Vary": {"*"}}, private},
 		{"has no lifetime", "deploy:v2", http.Header{"Cache-Control": nil}, "private"},
 		{"is forbidden in a field that CloudFront ignores", "deploy:v2", http.Header{"Cdn-Cache-Control": {"no-store"}}, private},
-		{"is not new", "deploy:v2", http.Header{"Age": {"55"}}, "public, max-age=0, s-maxage=5"},
+		{"is not new", "deploy:v2", http.Header{"Age": {"55"}}, "public, max-age=0, s-maxage=5, stale-if-error=0"},
+		{"may outlast an error", "deploy:v2", http.Header{"Cache-Control": {"s-maxage=60, Stale-If-Error=9"}}, "s-maxage=60, Stale-If-Error=9"},
+		{"has two fields", "deploy:v2", http.Header{"Cache-Control": {"public", "s-maxage=60"}}, "public, s-maxage=60, stale-if-error=0"},
 	}
 	endings := map[string]func(http.ResponseWriter){
 		"WriteHeader": func(w http.ResponseWriter) { w.WriteHeader(http.StatusNotFound) },
@@ -43,7 +46,7 @@ func TestEdge(t *testing.T) {
 				if len(r.Header) > 0 {
 					t.Errorf("the site saw %v", r.Header)
 				}
-				w.Header().Set("Cache-Control", kept)
+				w.Header().Set("Cache-Control", given)
 				maps.Copy(w.Header(), tt.header)
 				end(w)
 			})).ServeHTTP(w, r)
