@@ -26,8 +26,8 @@ func ensureBucket(ctx context.Context, client *s3.Client, name string) (Resource
 		res.Created = err == nil
 	}
 	switch {
-	case hasCode(err, "Forbidden", "BucketAlreadyExists"):
-		return res, fmt.Errorf("bucket %q belongs to another account, or these credentials may not use it; "+
+	case hasCode(err, "Forbidden", "MovedPermanently", "BucketAlreadyExists"):
+		return res, fmt.Errorf("bucket %q is in another account or region, or these credentials may not use it; "+
 			"bucket names are global, so set REGEN_BUCKET to one of your own: %w", name, err)
 	case err != nil && !hasCode(err, "BucketAlreadyOwnedByYou"):
 		return res, fmt.Errorf("create bucket %q: %w", name, err)
@@ -50,13 +50,14 @@ func createBucket(ctx context.Context, client *s3.Client, name string) error {
 		return err
 	}
 
+	isNew := func(o *s3.Options) { o.Retryer = patient(o.Retryer, "NoSuchBucket", "OperationAborted") }
 	yes := aws.Bool(true)
 	if _, err := client.PutPublicAccessBlock(ctx, &s3.PutPublicAccessBlockInput{
 		Bucket: &name,
 		PublicAccessBlockConfiguration: &types.PublicAccessBlockConfiguration{
 			BlockPublicAcls: yes, BlockPublicPolicy: yes, IgnorePublicAcls: yes, RestrictPublicBuckets: yes,
 		},
-	}); err != nil {
+	}, isNew); err != nil {
 		return err
 	}
 
@@ -67,7 +68,7 @@ func createBucket(ctx context.Context, client *s3.Client, name string) error {
 	_, err := client.PutBucketLifecycleConfiguration(ctx, &s3.PutBucketLifecycleConfigurationInput{
 		Bucket:                 &name,
 		LifecycleConfiguration: &types.BucketLifecycleConfiguration{Rules: rules},
-	})
+	}, isNew)
 	return err
 }
 

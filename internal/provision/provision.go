@@ -9,6 +9,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/aws/retry"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
@@ -71,6 +73,12 @@ func Ensure(ctx context.Context, c Clients, names Names) (Report, error) {
 	}
 	err := ensureQueues(ctx, c.SQS, names.Queue, &report)
 	return report, err
+}
+
+// patient returns the retryer for a call on what has only just been created,
+// which S3 and SQS may refuse with one of the codes for a while.
+func patient(r aws.Retryer, codes ...string) aws.Retryer {
+	return retry.AddWithMaxAttempts(retry.AddWithErrorCodes(r, codes...), 10)
 }
 
 // hasCode reports whether err is an AWS error with one of the codes.

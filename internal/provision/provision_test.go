@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -131,16 +132,40 @@ func TestATableWithOtherKeysIsRefused(t *testing.T) {
 	}
 }
 
-func TestABucketOfAnotherAccountIsExplained(t *testing.T) {
+func TestABucketOfAnotherAccountOrRegionIsExplained(t *testing.T) {
 	a := awstest.New(t)
-	a.Intercept(func(c awstest.Call) awstest.Fault {
-		if c.Op == "HeadBucket" {
-			return awstest.Fail(403, "Forbidden")
+	for _, fault := range []awstest.Fault{awstest.Fail(403, "Forbidden"), awstest.Fail(301, "MovedPermanently")} {
+		a.Intercept(func(c awstest.Call) awstest.Fault {
+			if c.Op == "HeadBucket" {
+				return fault
+			}
+			return awstest.Pass
+		})
+		report, err := ensure(t, a, provision.Names{Table: a.Table, Bucket: "regen"})
+		if err == nil || !strings.Contains(err.Error(), "REGEN_BUCKET") || len(report.Resources) != 1 {
+			t.Errorf("report = %+v, error = %v", report, err)
 		}
-		return awstest.Pass
-	})
-	report, err := ensure(t, a, provision.Names{Table: a.Table, Bucket: "regen"})
-	if err == nil || !strings.Contains(err.Error(), "REGEN_BUCKET") || len(report.Resources) != 1 {
-		t.Errorf("report = %+v, error = %v", report, err)
+	}
+}
+
+func TestWhatIsNewIsWaitedFor(t *testing.T) {
+	for call, fault := range map[string]awstest.Fault{
+		"<BlockPublicPolicy>": awstest.Fail(404, "NoSuchBucket"),
+		"<Expiration>":        awstest.Fail(409, "OperationAborted"),
+		`["QueueArn"]`:        awstest.Fail(400, "QueueDoesNotExist"),
+	} {
+		a := awstest.New(t)
+		const refusals = 4 // more than the SDK's attempts
+		var tries atomic.Int32
+		a.Intercept(func(c awstest.Call) awstest.Fault {
+			if strings.Contains(string(c.Body), call) && tries.Add(1) <= refusals {
+				return fault
+			}
+			return awstest.Pass
+		})
+		name := a.Table + "-new"
+		if _, err := ensure(t, a, provision.Names{Bucket: name, Queue: name}); err != nil || tries.Load() != refusals+1 {
+			t.Errorf("%s: after %d tries, error = %v", call, tries.Load(), err)
+		}
 	}
 }

@@ -17,6 +17,9 @@ const (
 	deadLetterSeconds = "1209600" // 14 days, the most that SQS allows
 )
 
+// NoSuchQueue holds the codes with which SQS says that a queue is missing.
+var NoSuchQueue = []string{"QueueDoesNotExist", "AWS.SimpleQueueService.NonExistentQueue"}
+
 // ensureQueues adds the queue and its dead-letter queue to the report.
 func ensureQueues(ctx context.Context, client *sqs.Client, name string, report *Report) error {
 	if strings.Contains(name, "://") {
@@ -50,7 +53,7 @@ func ensureQueues(ctx context.Context, client *sqs.Client, name string, report *
 	}
 
 	if queue.Created = report.QueueURL == ""; queue.Created {
-		arn, err := queueARN(ctx, client, report.DeadLetterURL)
+		arn, err := queueARN(ctx, client, report.DeadLetterURL, func(o *sqs.Options) { o.Retryer = patient(o.Retryer, NoSuchQueue...) })
 		if err != nil {
 			return err
 		}
@@ -77,7 +80,7 @@ func deadLetterName(queue string) string {
 // findQueue returns the queue's URL, or "" if there is no such queue.
 func findQueue(ctx context.Context, client *sqs.Client, name string) (string, error) {
 	out, err := client.GetQueueUrl(ctx, &sqs.GetQueueUrlInput{QueueName: &name})
-	if hasCode(err, "QueueDoesNotExist", "AWS.SimpleQueueService.NonExistentQueue") {
+	if hasCode(err, NoSuchQueue...) {
 		return "", nil
 	}
 	if err != nil {
@@ -97,11 +100,11 @@ func createQueue(ctx context.Context, client *sqs.Client, name string, attribute
 	return aws.ToString(out.QueueUrl), nil
 }
 
-func queueARN(ctx context.Context, client *sqs.Client, url string) (string, error) {
+func queueARN(ctx context.Context, client *sqs.Client, url string, options ...func(*sqs.Options)) (string, error) {
 	out, err := client.GetQueueAttributes(ctx, &sqs.GetQueueAttributesInput{
 		QueueUrl:       &url,
 		AttributeNames: []types.QueueAttributeName{types.QueueAttributeNameQueueArn},
-	})
+	}, options...)
 	if err != nil {
 		return "", fmt.Errorf("read queue %s: %w", url, err)
 	}
