@@ -98,11 +98,13 @@ func TestDoctorAndPreflight(t *testing.T) {
 	}{
 		{"GetItem", awstest.Fail(400, "ResourceNotFoundException"), "permissions", `not found in us-east-1: run "regen init", or set REGEN_TABLE`, true},
 		{"GetItem", awstest.Fail(400, "ExpiredTokenException"), "permissions", "sign in again", true},
+		{"GetItem", awstest.Fail(400, "InvalidSignatureException"), "permissions", "sign in again", true},
 		{"GetItem", awstest.Refuse, "permissions", "check the network", false},
 		{"DeleteItem", awstest.Fail(400, "AccessDeniedException"), "permissions", "allow dynamodb:DeleteItem", false},
 		{"DescribeTable", awstest.Fail(400, "ResourceNotFoundException"), "table", "REGEN_TABLE", false},
 		{"DescribeTimeToLive", awstest.Fail(400, "AccessDeniedException"), "ttl", "allow dynamodb:DescribeTimeToLive", false},
 		{"GetObject", awstest.Fail(404, "NoSuchBucket"), "bucket", "REGEN_BUCKET", true},
+		{"GetObject", awstest.Fail(301, "PermanentRedirect"), "bucket", "is not in us-east-1: set AWS_REGION", true},
 		{"GetObject", awstest.Fail(403, "AccessDenied"), "bucket", "allow s3:GetObject", false},
 		{"GetQueueAttributes", awstest.Fail(400, "QueueDoesNotExist"), "queue", "REGEN_QUEUE", true},
 	} {

@@ -94,16 +94,18 @@ func (a *App) explain(kind, name string, err error) error {
 	if op, ok := errors.AsType[*smithy.OperationError](err); ok {
 		call = strings.ToLower(op.Service()) + ":" + op.Operation()
 	}
-	switch {
+	switch region := a.aws.DynamoDB.Options().Region; {
 	case err == nil:
 		return nil
-	case hasCode(err, "ResourceNotFoundException", "NoSuchBucket", "QueueDoesNotExist", "AWS.SimpleQueueService.NonExistentQueue"):
-		return setupError{fmt.Errorf(`%s %q not found in %s: run "regen init", or set REGEN_%s`,
-			kind, name, a.aws.DynamoDB.Options().Region, strings.ToUpper(kind))}
+	case hasCode(err, "ResourceNotFoundException", "NoSuchBucket"), hasCode(err, provision.NoSuchQueue...):
+		return setupError{fmt.Errorf(`%s %q not found in %s: run "regen init", or set REGEN_%s`, kind, name, region, strings.ToUpper(kind))}
+	case hasCode(err, "PermanentRedirect", "IllegalLocationConstraintException"):
+		return setupError{fmt.Errorf("bucket %q is not in %s: set AWS_REGION to its region, or REGEN_BUCKET to another", name, region)}
 	case hasCode(err, "AccessDenied", "AccessDeniedException"):
 		return setupError{fmt.Errorf("%s %q: these credentials may not use it: allow %s in their IAM policy", kind, name, call)}
-	case hasCode(err, "UnrecognizedClientException", "InvalidClientTokenId", "InvalidAccessKeyId", "ExpiredToken", "ExpiredTokenException"):
-		return setupError{errors.New("AWS refused the credentials as unknown or expired: sign in again, or check AWS_PROFILE")}
+	case hasCode(err, "UnrecognizedClientException", "InvalidClientTokenId", "InvalidAccessKeyId",
+		"InvalidSignatureException", "SignatureDoesNotMatch", "ExpiredToken", "ExpiredTokenException"):
+		return setupError{errors.New("AWS refused the credentials as wrong or expired: sign in again, or check AWS_PROFILE and the clock")}
 	}
 	return fmt.Errorf("%s %q: %s failed: %w; check the network, AWS_REGION and AWS_ENDPOINT_URL", kind, name, call, rootCause(err))
 }
