@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -97,22 +96,17 @@ func (a *App) explain(kind, name string, err error) error {
 	switch region := a.aws.DynamoDB.Options().Region; {
 	case err == nil:
 		return nil
-	case hasCode(err, "ResourceNotFoundException", "NoSuchBucket"), hasCode(err, provision.NoSuchQueue...):
+	case provision.HasCode(err, "ResourceNotFoundException", "NoSuchBucket"), provision.HasCode(err, provision.NoSuchQueue...):
 		return setupError{fmt.Errorf(`%s %q not found in %s: run "regen init", or set REGEN_%s`, kind, name, region, strings.ToUpper(kind))}
-	case hasCode(err, "PermanentRedirect", "IllegalLocationConstraintException"):
+	case provision.HasCode(err, "PermanentRedirect", "IllegalLocationConstraintException"):
 		return setupError{fmt.Errorf("bucket %q is not in %s: set AWS_REGION to its region, or REGEN_BUCKET to another", name, region)}
-	case hasCode(err, "AccessDenied", "AccessDeniedException"):
+	case provision.HasCode(err, "AccessDenied", "AccessDeniedException"):
 		return setupError{fmt.Errorf("%s %q: these credentials may not use it: allow %s in their IAM policy", kind, name, call)}
-	case hasCode(err, "UnrecognizedClientException", "InvalidClientTokenId", "InvalidAccessKeyId",
+	case provision.HasCode(err, "UnrecognizedClientException", "InvalidClientTokenId", "InvalidAccessKeyId",
 		"InvalidSignatureException", "SignatureDoesNotMatch", "ExpiredToken", "ExpiredTokenException"):
 		return setupError{errors.New("AWS refused the credentials as wrong or expired: sign in again, or check AWS_PROFILE and the clock")}
 	}
 	return fmt.Errorf("%s %q: %s failed: %w; check the network, AWS_REGION and AWS_ENDPOINT_URL", kind, name, call, rootCause(err))
-}
-
-func hasCode(err error, codes ...string) bool {
-	api, ok := errors.AsType[smithy.APIError](err)
-	return ok && slices.Contains(codes, api.ErrorCode())
 }
 
 // rootCause strips the SDK's account of its retries.

@@ -18,8 +18,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 	sqstypes "github.com/aws/aws-sdk-go-v2/service/sqs/types"
 
-	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/provision"
 )
 
 const (
@@ -97,26 +97,10 @@ func (a *App) checkTable(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", a.explain("table", name, err)
 	}
-	want := ddbmodel.Schema(name)
-	if got := keyNames(out.Table.KeySchema); got != keyNames(want.KeySchema) {
-		return "", fmt.Errorf(`table %q has the keys %s, not %s: set REGEN_TABLE to another, and run "regen init"`, name, got, keyNames(want.KeySchema))
-	}
-	for _, index := range want.GlobalSecondaryIndexes {
-		if !slices.ContainsFunc(out.Table.GlobalSecondaryIndexes, func(got types.GlobalSecondaryIndexDescription) bool {
-			return aws.ToString(got.IndexName) == *index.IndexName
-		}) {
-			return "", fmt.Errorf("table %q cannot list pages: add the global index %q on %s", name, *index.IndexName, keyNames(index.KeySchema))
-		}
+	if err := cmp.Or(provision.CheckKeys(out.Table), provision.CheckIndexes(out.Table)); err != nil {
+		return "", fmt.Errorf("table %q exists, but %w", name, err)
 	}
 	return fmt.Sprintf("%q has regen's keys and index", name), nil
-}
-
-func keyNames(schema []types.KeySchemaElement) string {
-	var names []string
-	for _, key := range schema {
-		names = append(names, aws.ToString(key.AttributeName))
-	}
-	return strings.Join(names, " and ")
 }
 
 func (a *App) checkTTL(ctx context.Context) (string, error) {
@@ -125,9 +109,8 @@ func (a *App) checkTTL(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", a.explain("table", name, err)
 	}
-	ttl := out.TimeToLiveDescription
-	if ttl == nil || aws.ToString(ttl.AttributeName) != "ttl" || !strings.HasPrefix(string(ttl.TimeToLiveStatus), "ENABL") {
-		return "", fmt.Errorf(`table %q never deletes expired items: turn on time to live for the attribute "ttl"`, name)
+	if err := provision.CheckTTL(out.TimeToLiveDescription); err != nil {
+		return "", fmt.Errorf("table %q exists, but %w", name, err)
 	}
 	return "expired items are deleted", nil
 }
@@ -135,7 +118,7 @@ func (a *App) checkTTL(ctx context.Context) (string, error) {
 // findBucket reads the probe object, which need not exist. Without
 // s3:ListBucket a missing object is forbidden, so that proves nothing either.
 func (a *App) findBucket(ctx context.Context) error {
-	if err := a.readProbe(ctx); !hasCode(err, "NoSuchKey", "AccessDenied") {
+	if err := a.readProbe(ctx); !provision.HasCode(err, "NoSuchKey", "AccessDenied") {
 		return a.explain("bucket", a.settings.Bucket, err)
 	}
 	return nil
@@ -187,7 +170,7 @@ func (a *App) checkPermissions(ctx context.Context) (string, error) {
 	})
 	_, remove := db.DeleteItem(ctx, &dynamodb.DeleteItemInput{TableName: table, Key: probeItem, ConditionExpression: never})
 	for _, err := range []error{put, update, remove} {
-		if err != nil && !hasCode(err, "ConditionalCheckFailedException") {
+		if err != nil && !provision.HasCode(err, "ConditionalCheckFailedException") {
 			return "", a.explain("table", *table, err)
 		}
 	}

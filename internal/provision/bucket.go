@@ -21,20 +21,20 @@ func ensureBucket(ctx context.Context, client *s3.Client, name string) (Resource
 	res := Resource{Kind: "bucket", Name: name}
 
 	_, err := client.HeadBucket(ctx, &s3.HeadBucketInput{Bucket: &name})
-	if hasCode(err, "NotFound", "NoSuchBucket") {
+	if HasCode(err, "NotFound", "NoSuchBucket") {
 		err = createBucket(ctx, client, name)
 		res.Created = err == nil
 	}
 	switch {
-	case hasCode(err, "Forbidden", "MovedPermanently", "BucketAlreadyExists"):
+	case HasCode(err, "Forbidden", "MovedPermanently", "BucketAlreadyExists"):
 		return res, fmt.Errorf("bucket %q is in another account or region, or these credentials may not use it; "+
 			"bucket names are global, so set REGEN_BUCKET to one of your own: %w", name, err)
-	case err != nil && !hasCode(err, "BucketAlreadyOwnedByYou"):
+	case err != nil && !HasCode(err, "BucketAlreadyOwnedByYou"):
 		return res, fmt.Errorf("create bucket %q: %w", name, err)
 	case !res.Created:
 		// A bucket has one lifecycle configuration: writing ours would drop its owner's.
 		out, err := client.GetBucketLifecycleConfiguration(ctx, &s3.GetBucketLifecycleConfigurationInput{Bucket: &name})
-		if hasCode(err, "NoSuchLifecycleConfiguration") || err == nil && len(out.Rules) == 0 {
+		if HasCode(err, "NoSuchLifecycleConfiguration") || err == nil && len(out.Rules) == 0 {
 			res.Warning = fmt.Sprintf("it has no lifecycle rule; add one that expires %s after %d days, or old bodies pile up", bodyPrefix, bodyDays)
 		}
 	}

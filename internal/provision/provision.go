@@ -81,8 +81,8 @@ func patient(r aws.Retryer, codes ...string) aws.Retryer {
 	return retry.AddWithMaxAttempts(retry.AddWithErrorCodes(r, codes...), 10)
 }
 
-// hasCode reports whether err is an AWS error with one of the codes.
-func hasCode(err error, codes ...string) bool {
+// HasCode reports whether err is an AWS error with one of the codes.
+func HasCode(err error, codes ...string) bool {
 	apiErr, ok := errors.AsType[smithy.APIError](err)
 	return ok && slices.Contains(codes, apiErr.ErrorCode())
 }

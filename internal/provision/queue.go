@@ -80,7 +80,7 @@ func deadLetterName(queue string) string {
 // findQueue returns the queue's URL, or "" if there is no such queue.
 func findQueue(ctx context.Context, client *sqs.Client, name string) (string, error) {
 	out, err := client.GetQueueUrl(ctx, &sqs.GetQueueUrlInput{QueueName: &name})
-	if hasCode(err, NoSuchQueue...) {
+	if HasCode(err, NoSuchQueue...) {
 		return "", nil
 	}
 	if err != nil {
