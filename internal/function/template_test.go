@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/regen/regen/internal/queue"
 )
 
 func readTemplate(t *testing.T) []byte {
@@ -52,7 +54,7 @@ func TestTemplateTimingsAgree(t *testing.T) {
 	}
 	var retries time.Duration
 	for n := 1; n < template.Resources["Queue"].Properties.Redrive.Receives; n++ {
-		retries += retryDelay(n, nil)
+		retries += queue.Backoff(firstRetry, map[string]string{"ApproximateReceiveCount": strconv.Itoa(n)})
 	}
 	cloudFront := template.Resources["Distribution"].Properties.Distribution.Origins[0].Custom.ReadTimeout
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"log/slog"
 	"path"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -14,15 +13,13 @@ import (
 	"github.com/aws/aws-lambda-go/events"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
+	"github.com/regen/regen/internal/queue"
 	"github.com/regen/regen/isr"
 )
 
-// A failed message comes back after firstRetry, tripled at each delivery.
+// A failed message comes back after firstRetry, and later at each delivery.
 // Left alone it would wait out the queue's visibility, which is minutes.
-const (
-	firstRetry = 10 * time.Second
-	maxRetry   = 15 * time.Minute
-)
+const firstRetry = 10 * time.Second
 
 var errNotSQS = errors.New("the event is not a batch of SQS messages")
 
@@ -110,20 +107,11 @@ func (w worker) invalidateAll(ctx context.Context, messages []events.SQSMessage)
 	return errs
 }
 
-func retryDelay(deliveries int, err error) time.Duration {
-	if errors.Is(err, isr.ErrInvalid) || errors.Is(err, isr.ErrKeyReused) {
-		return time.Second // waiting won't cure it, so on to the dead-letter queue
-	}
-	delay := firstRetry
-	for ; deliveries > 1 && delay < maxRetry; deliveries-- {
-		delay *= 3
-	}
-	return min(delay, maxRetry)
-}
-
 func (w worker) retry(ctx context.Context, url string, m events.SQSMessage, cause error) {
-	deliveries, _ := strconv.Atoi(m.Attributes["ApproximateReceiveCount"])
-	delay := retryDelay(deliveries, cause)
+	delay := queue.Backoff(firstRetry, m.Attributes)
+	if errors.Is(cause, isr.ErrInvalid) || errors.Is(cause, isr.ErrKeyReused) {
+		delay = time.Second // waiting won't cure it, so on to the dead-letter queue
+	}
 	_, err := w.sqs.ChangeMessageVisibility(ctx, &sqs.ChangeMessageVisibilityInput{
 		QueueUrl: &url, ReceiptHandle: &m.ReceiptHandle, VisibilityTimeout: int32(delay / time.Second),
 	})

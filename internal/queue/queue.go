@@ -176,17 +176,20 @@ func (c *Consumer) process(ctx context.Context, m types.Message) {
 			case ctx.Err() != nil:
 				c.hide(m, shortDelay)
 			case c.cfg.Soon(err):
-				c.hide(m, backoff(m, shortDelay))
+				c.hide(m, Backoff(shortDelay, m.Attributes))
 			default:
-				c.hide(m, backoff(m, longDelay))
+				c.hide(m, Backoff(longDelay, m.Attributes))
 			}
 			return
 		}
 	}
 }
 
-func backoff(m types.Message, delay time.Duration) time.Duration {
-	deliveries, _ := strconv.Atoi(m.Attributes[string(receiveCount)])
+// Backoff is how long to hide a message that has failed: first, tripled for each
+// earlier delivery that its attributes count, up to 15 minutes.
+func Backoff(first time.Duration, attributes map[string]string) time.Duration {
+	deliveries, _ := strconv.Atoi(attributes[string(receiveCount)])
+	delay := first
 	for ; deliveries > 1 && delay < maxDelay; deliveries-- {
 		delay *= 3
 	}
