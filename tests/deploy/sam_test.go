@@ -69,16 +69,25 @@ func TestEachCombinationLints(t *testing.T) {
 	}
 }
 
-// One build stands for every combination: SAM gives the Makefile no parameter,
-// and no function is conditional.
-func TestBuild(t *testing.T) {
-	built := t.TempDir()
-	run(t, command(t, []string{"REGEN_CONFIG=" + must(filepath.Abs("testdata/regen.yaml"))}, tool(t, "SAM"), "build", "--build-dir", built))
-	for dir, name := range map[string]string{"ServeFunction": "serve", "WorkerFunction": "worker", "ApiFunction": "api"} {
-		checkBootstrap(t, filepath.Join(built, dir, "bootstrap"), name)
-		if _, err := os.Stat(filepath.Join(built, dir, "regen.yaml")); err != nil {
-			t.Errorf("%s has no settings: %v", dir, err)
-		}
+func TestEachCombinationBuilds(t *testing.T) {
+	for name, parameters := range combinations() {
+		t.Run(name, func(t *testing.T) {
+			built, config := t.TempDir(), ""
+			if name == "none+standard" { // one is enough, since checking the settings is slow
+				config = must(filepath.Abs("testdata/regen.yaml"))
+			}
+			args := []string{"build", "--build-dir", built, "--parameter-overrides"}
+			for key, value := range parameters {
+				args = append(args, key+"="+value)
+			}
+			run(t, command(t, []string{"REGEN_CONFIG=" + config}, tool(t, "SAM"), args...))
+			for dir, function := range map[string]string{"ServeFunction": "serve", "WorkerFunction": "worker", "ApiFunction": "api"} {
+				checkBootstrap(t, filepath.Join(built, dir, "bootstrap"), function)
+				if _, err := os.Stat(filepath.Join(built, dir, "regen.yaml")); (err == nil) != (config != "") {
+					t.Errorf("%s, built with the settings %q: looking for them gave %v", dir, config, err)
+				}
+			}
+		})
 	}
 }
 
