@@ -133,8 +133,10 @@ func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time
 
 	switch {
 	case ok && httpcache.NotModified(req.Header, r.etags[c], r.page.Header):
-		for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding", "Content-Language"} {
-			delete(h, name) // RFC 9110 §15.4.5
+		// RFC 9110 §15.4.5. Content-Type is left for net/http to drop: Lambda's front ends
+		// give a reply without one a default, which a cache in front may then adopt.
+		for _, name := range [...]string{"Content-Length", "Content-Encoding", "Content-Language"} {
+			delete(h, name)
 		}
 		w.WriteHeader(http.StatusNotModified)
 	case ranged:

@@ -100,7 +100,7 @@ func TestServeConditionsAndRanges(t *testing.T) {
 	}{
 		{"GET", "", "", 200, plain, "Age: 5\nAccept-Ranges: bytes\nDate: Mon, 01 Jan 2024 11:59:55 GMT\nX-Regen-Cache: HIT\nCache-Status: regen; hit"},
 		{"§9.3.2 HEAD", "HEAD", "", 200, "", "Content-Length: 5000"},
-		{"§15.4.5 304", "", "If-None-Match: \"v1-regen-br\"\nAccept-Encoding: br", 304, "", "ETag: \"v1-regen-br\"\nAge: 5\nCache-Control: s-maxage=60\nVary: Rsc, Accept-Encoding\nContent-Length:\nContent-Encoding:"},
+		{"§15.4.5 304", "", "If-None-Match: \"v1-regen-br\"\nAccept-Encoding: br", 304, "", "ETag: \"v1-regen-br\"\nAge: 5\nCache-Control: s-maxage=60\nVary: Rsc, Accept-Encoding\nContent-Length:\nContent-Encoding:\nContent-Type: text/html"},
 		{"§8.8.3.3 another coding's tag", "", `If-None-Match: "v1-regen-br"`, 200, plain, ""},
 		{"§13.1.3 If-Modified-Since", "HEAD", "If-Modified-Since: " + modified, 304, "", ""},
 		{"§13.2.2 If-Match is the origin's", "", "If-Match: \"v0\"\nRange: bytes=0-1", 206, plain[:2], ""},
