@@ -68,10 +68,8 @@ paths:
         "400": {$ref: "#/components/responses/Invalid"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Shut"}
-        "409": {$ref: "#/components/responses/InProgress"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/KeyReused"}
-        "501": {$ref: "#/components/responses/NoQueue"}
         "502": {$ref: "#/components/responses/OriginFailed"}
         "503": {$ref: "#/components/responses/StoreFailed"}
 
@@ -124,7 +122,6 @@ paths:
         "403": {$ref: "#/components/responses/Shut"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/KeyReused"}
-        "501": {$ref: "#/components/responses/NoQueue"}
         "503": {$ref: "#/components/responses/StoreFailed"}
 
   /v1/webhooks/{name}:
@@ -149,7 +146,6 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/KeyReused"}
-        "501": {$ref: "#/components/responses/NoQueue"}
         "503": {$ref: "#/components/responses/StoreFailed"}
 
   /v1/pages:
@@ -354,9 +350,6 @@ components:
     NotFound:
       description: There is no such thing, or it has expired.
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
-    InProgress:
-      description: The work is in progress elsewhere, and could not be queued. Try again.
-      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     Ambiguous:
       description: Several callers or steps use that key. Name a record by its id.
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
@@ -365,9 +358,6 @@ components:
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     KeyReused:
       description: The idempotency key was first used with other inputs. Nothing ran.
-      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
-    NoQueue:
-      description: The request needs a queue, and regen has none.
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     OriginFailed:
       description: The origin failed. Any stored page is kept.

@@ -20,7 +20,8 @@ import (
 	"github.com/regen/regen/isr"
 )
 
-// Config configures the API. Coordinator, Origin and Stats are required.
+// Config configures the API. Coordinator, which must have a queue, Origin and
+// Stats are required.
 type Config struct {
 	// Token is the bearer token. If it is empty, every route that needs it is shut.
 	Token string
@@ -82,8 +83,8 @@ func New(cfg Config) http.Handler {
 	})
 }
 
-func (a *api) get(e endpoint) http.Handler  { return a.only(http.MethodGet, a.serve(e)) }
-func (a *api) post(e endpoint) http.Handler { return a.only(http.MethodPost, a.serve(e)) }
+func (a *api) get(e endpoint) http.Handler { return a.only(http.MethodGet, a.serve(e)) }
+func (a *api) post(t trigger) http.Handler { return a.only(http.MethodPost, a.serveTrigger(t)) }
 
 // only refuses other methods with a problem, where a ServeMux would send plain text.
 func (a *api) only(method string, next http.Handler) http.Handler {
@@ -94,7 +95,7 @@ func (a *api) only(method string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !slices.Contains(allowed, r.Method) {
 			w.Header().Set("Allow", strings.Join(allowed, ", "))
-			a.refuse(w, r, problem(http.StatusMethodNotAllowed, "this route takes %s, not %s", method, r.Method))
+			a.refuse(w, r, subject{}, problem(http.StatusMethodNotAllowed, "this route takes %s, not %s", method, r.Method))
 			return
 		}
 		next.ServeHTTP(w, r)
@@ -110,11 +111,11 @@ func (a *api) authorized(next http.Handler) http.Handler {
 		got := sha256.Sum256([]byte(strings.TrimSpace(token)))
 		switch {
 		case a.Token == "":
-			a.refuse(w, r, problem(http.StatusForbidden, "the control API is shut: start regen with REGEN_ADMIN_TOKEN set"))
+			a.refuse(w, r, subject{}, problem(http.StatusForbidden, "the control API is shut: start regen with REGEN_ADMIN_TOKEN set"))
 		case !strings.EqualFold(scheme, "Bearer"):
-			a.refuse(w, r, problem(http.StatusUnauthorized, "no token: send the header Authorization: Bearer <token>"))
+			a.refuse(w, r, subject{}, problem(http.StatusUnauthorized, "no token: send the header Authorization: Bearer <token>"))
 		case subtle.ConstantTimeCompare(got[:], want[:]) != 1:
-			a.refuse(w, r, problem(http.StatusUnauthorized, "wrong token: send the REGEN_ADMIN_TOKEN that regen was started with"))
+			a.refuse(w, r, subject{}, problem(http.StatusUnauthorized, "wrong token: send the REGEN_ADMIN_TOKEN that regen was started with"))
 		default:
 			next.ServeHTTP(w, r)
 		}

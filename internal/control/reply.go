@@ -23,23 +23,39 @@ type reply struct {
 func ok(body any, err error) (reply, error)       { return reply{http.StatusOK, body}, err }
 func accepted(body any, err error) (reply, error) { return reply{http.StatusAccepted, body}, err }
 
-// serve adapts an endpoint. Here and in refuse, the log names a request by its
-// route alone: its URL, headers and body may hold secrets.
+// A trigger is an endpoint that changes something. It fills in its subject as
+// it learns of it, so that a failure is logged with that too.
+type trigger func(*http.Request, *subject) (reply, error)
+
+// A subject is all that the log says of a request besides its route: the rest
+// of its URL, headers and body may hold secrets.
+type subject struct{ webhook, page, key string }
+
 func (a *api) serve(e endpoint) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		answer, err := e(r)
 		if err != nil {
-			a.refuse(w, r, problemFor(err))
+			a.refuse(w, r, subject{}, problemFor(err))
 			return
-		}
-		if r.Method == http.MethodPost {
-			a.Logger.InfoContext(r.Context(), "control request", "route", r.Pattern, "status", answer.status)
 		}
 		write(w, "application/json", answer)
 	})
 }
 
-func (a *api) refuse(w http.ResponseWriter, r *http.Request, p Problem) {
+func (a *api) serveTrigger(t trigger) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var about subject
+		answer, err := t(r, &about)
+		if err != nil {
+			a.refuse(w, r, about, problemFor(err))
+			return
+		}
+		a.Logger.InfoContext(r.Context(), "control request", logFields(r, answer.status, about)...)
+		write(w, "application/json", answer)
+	})
+}
+
+func (a *api) refuse(w http.ResponseWriter, r *http.Request, about subject, p Problem) {
 	level := slog.LevelWarn
 	switch {
 	case p.Status == http.StatusNotFound || r.Context().Err() != nil:
@@ -47,11 +63,21 @@ func (a *api) refuse(w http.ResponseWriter, r *http.Request, p Problem) {
 	case p.Status >= http.StatusInternalServerError:
 		level = slog.LevelError
 	}
-	a.Logger.Log(r.Context(), level, "control request refused", "route", r.Pattern, "status", p.Status, "error", p.Detail)
+	a.Logger.Log(r.Context(), level, "control request refused", append(logFields(r, p.Status, about), "error", p.Detail)...)
 	if p.Status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="regen"`)
 	}
 	write(w, "application/problem+json", reply{p.Status, p})
+}
+
+func logFields(r *http.Request, status int, about subject) []any {
+	fields := []any{"route", r.Pattern, "status", status}
+	for _, field := range [][2]string{{"webhook", about.webhook}, {"page", about.page}, {"key", about.key}} {
+		if field[1] != "" {
+			fields = append(fields, field[0], fmt.Sprintf("%.512s", field[1])) // it may be past every limit
+		}
+	}
+	return fields
 }
 
 func write(w http.ResponseWriter, contentType string, answer reply) {
@@ -83,9 +109,7 @@ func problemFor(err error) Problem {
 		{webhook.ErrPayload, http.StatusBadRequest},
 		{webhook.ErrUnverified, http.StatusUnauthorized},
 		{isr.ErrNotFound, http.StatusNotFound},
-		{isr.ErrInProgress, http.StatusConflict},
 		{isr.ErrKeyReused, http.StatusUnprocessableEntity},
-		{isr.ErrNoQueue, http.StatusNotImplemented},
 		{isr.ErrOrigin, http.StatusBadGateway},
 	} {
 		if errors.Is(err, known.err) {

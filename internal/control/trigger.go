@@ -16,40 +16,46 @@ import (
 // enqueuers is how many pages of one trigger are being queued at a time.
 const enqueuers = 16
 
-func (a *api) regenerate(r *http.Request) (reply, error) {
+func (a *api) regenerate(r *http.Request, about *subject) (reply, error) {
 	var in RegenerateRequest
 	if err := readTrigger(r, &in, &in.Key); err != nil {
 		return reply{}, err
 	}
+	about.page, about.key = in.Path, in.Key
 	req := isr.Request{Path: in.Path, Host: in.Host, Force: in.Force, Key: in.Key}
-	if in.Async {
+	enqueue := func(outcome string) (reply, error) {
 		key, err := a.Coordinator.Enqueue(r.Context(), req)
-		return accepted(Queued{OutcomeQueued, key}, err)
+		about.key = cmp.Or(key, about.key)
+		return accepted(Queued{outcome, key}, err)
+	}
+	if in.Async {
+		return enqueue(OutcomeQueued)
 	}
 
 	result, err := a.Coordinator.Regenerate(r.Context(), req, a.Origin)
 	if errors.Is(err, isr.ErrInProgress) {
 		// Whoever is at work may die, so a 202 needs a message behind it.
-		if key, err := a.Coordinator.Enqueue(r.Context(), req); !errors.Is(err, isr.ErrNoQueue) {
-			return accepted(Queued{OutcomeInProgress, key}, err)
-		}
+		return enqueue(OutcomeInProgress)
 	}
 	return ok(Result{result, Explain(result.Reason)}, err)
 }
 
-func (a *api) purge(r *http.Request) (reply, error) {
+func (a *api) purge(r *http.Request, about *subject) (reply, error) {
 	var in isr.Purge
 	if err := readTrigger(r, &in, &in.Key); err != nil {
 		return reply{}, err
 	}
+	about.key = in.Key
 	return ok(a.Coordinator.Purge(r.Context(), in))
 }
 
-func (a *api) warm(r *http.Request) (reply, error) {
+func (a *api) warm(r *http.Request, about *subject) (reply, error) {
 	var in WarmRequest
-	switch err := readTrigger(r, &in, &in.Key); {
-	case err != nil:
+	if err := readTrigger(r, &in, &in.Key); err != nil {
 		return reply{}, err
+	}
+	about.key = in.Key
+	switch {
 	case len(in.Paths) == 0:
 		return reply{}, invalid("nothing to warm: give paths")
 	case len(in.Paths) > MaxPaths:
@@ -62,12 +68,13 @@ func (a *api) warm(r *http.Request) (reply, error) {
 	return accepted(batch.Batch, err)
 }
 
-func (a *api) webhook(r *http.Request) (reply, error) {
+func (a *api) webhook(r *http.Request, about *subject) (reply, error) {
 	name := r.PathValue("name")
 	hook := a.Webhooks[name]
 	if hook == nil {
 		return reply{}, problem(http.StatusNotFound, "no such webhook: declare it under webhooks in the settings file")
 	}
+	about.webhook = name
 	body, err := readBody(r)
 	if err != nil {
 		return reply{}, err
@@ -82,6 +89,7 @@ func (a *api) webhook(r *http.Request) (reply, error) {
 	}
 
 	key := derive(d.ID, "webhook", name)
+	about.key = key
 	purged, err := a.Coordinator.Purge(r.Context(), isr.Purge{
 		Paths: d.Paths, Prefixes: d.Prefixes, Tags: d.Tags, All: d.All, Soft: d.Soft, Host: d.Host, Key: key,
 	})

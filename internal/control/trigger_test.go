@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strings"
 	"sync"
 	"testing"
 
@@ -104,14 +105,6 @@ func TestWorkInProgressIsQueuedBeforeThe202(t *testing.T) {
 	f.wantRenders(map[string]int{"/slow": 1})
 }
 
-func TestNo202WithoutAQueue(t *testing.T) {
-	f := newFixture(t, func(c *isr.Config, _ *control.Config) { c.QueueURL = "" })
-	f.holdRender()
-	f.call(409, "POST /v1/regenerate", `{"path":"/slow"}`)
-	f.call(501, "POST /v1/regenerate", `{"path":"/a","async":true}`)
-	f.call(501, "POST /v1/warm", `{"paths":["/a"]}`)
-}
-
 func TestPurge(t *testing.T) {
 	f := newFixture(t)
 	f.visit("/blog/a", "MISS /blog/a v1")
@@ -193,5 +186,33 @@ func TestNothingIsAcknowledgedWhileAWSIsDown(t *testing.T) {
 	f.deny("sqs")
 	f.call(503, "POST /v1/regenerate", `{"path":"/a","async":true}`)
 	f.call(503, "POST /v1/warm", `{"paths":["/a","/b"]}`)
+	f.holdRender()
+	f.call(503, "POST /v1/regenerate", `{"path":"/slow"}`)
 	f.wantRenders(nil)
+}
+
+func TestTheLogNamesWhatATriggerWasAbout(t *testing.T) {
+	f := newFixture(t)
+	f.call(200, "POST /v1/regenerate", `{"path":"/a"}`, "Idempotency-Key", "k")
+	f.call(422, "POST /v1/regenerate", `{"path":"/b"}`, "Idempotency-Key", "k")
+	minted := bodyOf[control.Queued](f.call(202, "POST /v1/regenerate", `{"path":"/c","async":true}`)).Key
+	f.call(200, "POST /v1/purge", `{"all":true,"idempotency_key":"p"}`)
+	f.call(202, "POST /v1/warm", `{"paths":["/a"]}`, "X-Request-Id", "w")
+	f.call(202, "POST /v1/webhooks/hmac", payload, hubSigned(payload)...)
+	for _, line := range []string{
+		"route=/v1/regenerate status=200 page=/a key=k\n",
+		"route=/v1/regenerate status=422 page=/b key=k error=",
+		"route=/v1/regenerate status=202 page=/c key=" + minted + "\n",
+		"route=/v1/purge status=200 key=p\n",
+		"route=/v1/warm status=202 key=w\n",
+		"route=/v1/webhooks/{name} status=202 webhook=hmac key=webhook-",
+	} {
+		mentions(t, f.logged(), line)
+	}
+
+	long := strings.Repeat("a", 9000)
+	f.call(400, "POST /v1/regenerate", `{"path":"/`+long+`"}`, "Idempotency-Key", long)
+	if n := len(f.logged()); n > len(long) {
+		t.Errorf("the log has %d bytes: it repeats input that was past a limit", n)
+	}
 }
