@@ -14,18 +14,14 @@ func logRequests(log *slog.Logger, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		began, reply := time.Now(), &loggedReply{ResponseWriter: w}
 		defer func() {
-			attrs := []slog.Attr{
+			log.LogAttrs(r.Context(), slog.LevelInfo, "request",
 				slog.String("cache", w.Header().Get("X-Regen-Cache")),
 				slog.Int("status", cmp.Or(reply.status, http.StatusOK)),
 				slog.String("method", r.Method),
 				slog.String("url", r.URL.RequestURI()),
 				slog.Int64("bytes", reply.bytes),
 				slog.Float64("ms", float64(time.Since(began).Microseconds())/1000),
-			}
-			if id := cmp.Or(r.Header.Get("X-Request-Id"), r.Header.Get("X-Amzn-Trace-Id")); id != "" {
-				attrs = append(attrs, slog.String("request_id", id))
-			}
-			log.LogAttrs(r.Context(), slog.LevelInfo, "request", attrs...)
+			)
 		}()
 		next.ServeHTTP(reply, r)
 	})

@@ -57,6 +57,7 @@ type Server struct {
 // Open takes the ports and checks that the table, bucket and queue are there.
 // The caller must then call [Server.Run], which gives the ports back.
 func Open(ctx context.Context, cfg Config) (_ *Server, err error) {
+	cfg.Logger = slog.New(requestIDLog{cfg.Logger.Handler()})
 	s := &Server{cfg: cfg}
 	if s.site, err = listen(ctx, cfg.Settings.Listen, "--listen"); err != nil {
 		return nil, err
@@ -148,7 +149,7 @@ func (s *Server) warnOfDeadOrigin(ctx context.Context) {
 
 func (s *Server) httpServer(h http.Handler) *http.Server {
 	return &http.Server{
-		Handler:           gatherWrites(limitStalls(stallTimeout, h)),
+		Handler:           gatherWrites(limitStalls(stallTimeout, noteRequestIDs(h))),
 		ConnContext:       withConn,
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,

@@ -118,7 +118,7 @@ func TestReaderIsCutOnlyOnceItStops(t *testing.T) {
 
 func TestAccessLog(t *testing.T) {
 	var log strings.Builder
-	h := logRequests(slog.New(slog.NewJSONHandler(&log, nil)), http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	h := logRequests(slog.New(requestIDLog{slog.NewJSONHandler(&log, nil)}), http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("X-Regen-Cache", "MISS")
 		w.WriteHeader(http.StatusNotFound)
 		io.WriteString(w, "gone")
@@ -128,7 +128,7 @@ func TestAccessLog(t *testing.T) {
 	}))
 	r := httptest.NewRequest(http.MethodGet, "/a?b=c", nil)
 	r.Header.Set("X-Request-Id", "r1")
-	h.ServeHTTP(httptest.NewRecorder(), r)
+	noteRequestIDs(h).ServeHTTP(httptest.NewRecorder(), r)
 
 	var got map[string]any
 	if err := json.Unmarshal([]byte(log.String()), &got); err != nil {
@@ -143,9 +143,9 @@ func TestAccessLog(t *testing.T) {
 
 func TestHitAllocatesNothingHere(t *testing.T) {
 	m := newMetrics()
-	h := limitStalls(stallTimeout, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+	h := limitStalls(stallTimeout, noteRequestIDs(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
 		m.observe(isr.Event{Kind: isr.EventHit, OriginTime: time.Second})
-	}))
+	})))
 	w, r := httptest.NewRecorder(), &http.Request{Body: http.NoBody}
 	if n := testing.AllocsPerRun(100, func() { h.ServeHTTP(w, r) }); n != 0 {
 		t.Errorf("%v allocations a hit", n)
