@@ -102,6 +102,9 @@ func parseTemplates(sources []string, escape escapeFunc) ([]template, error) {
 
 func plainValue(value string) string { return value }
 
+// asBrowsersSend undoes escapes that would name another page than visitors ask for.
+var asBrowsersSend = strings.NewReplacer("%21", "!", "%27", "'", "%28", "(", "%29", ")", "%2C", ",", "%3B", ";")
+
 // pathValue keeps a value within its place in a path. It may span segments, as
 // the slug "docs/intro" does, but cannot start a query or climb out. A slug
 // that is percent-encoded already, as WordPress's are, is not encoded twice.
@@ -114,7 +117,7 @@ func pathValue(value string) string {
 		if segment == "." || segment == ".." {
 			return ""
 		}
-		segments = append(segments, url.PathEscape(segment))
+		segments = append(segments, asBrowsersSend.Replace(url.PathEscape(segment)))
 	}
 	return strings.Join(segments, "/")
 }

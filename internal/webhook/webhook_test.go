@@ -114,6 +114,7 @@ func TestPathTemplates(t *testing.T) {
 		{"/{s}", `[{"s":"a"},{"s":"b"}]`, "/a /b"},
 		{"/docs/{s}", `{"s":"/guide/intro/"}`, "/docs/guide/intro"},
 		{"/{s}", `{"s":["café?#","caf%c3%a9","100%"]}`, "/caf%C3%A9%3F%23 /caf%C3%A9 /100%25"},
+		{"/{s}", `{"s":"it's-(new),too;*!"}`, "/it's-(new),too;%2A!"},
 		{"{url}", `{"url":"https://e.example/a?b"}`, "https://e.example/a?b"},
 		{"/", "not JSON, and not needed", "/"},
 		{"/blog/{s}", `{"s":["", " ", "/", "../admin", "%2e%2e", null, {"a":1}]}`, ""},
