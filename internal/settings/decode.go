@@ -157,7 +157,7 @@ func (d *decoder) scalar(n *yaml.Node, v reflect.Value, f field, path string) {
 
 var (
 	variable      = regexp.MustCompile(`\$\$\{|\$\{([A-Za-z_]\w*)(:-[^}]*)?\}`)
-	wholeVariable = regexp.MustCompile(`^(Bearer )?\$\{[A-Za-z_]\w*\}$`)
+	wholeVariable = regexp.MustCompile(`^\$\{[A-Za-z_]\w*\}$`)
 )
 
 // expand replaces ${NAME} and ${NAME:-default}, and $${ with ${. It also returns

@@ -166,6 +166,7 @@ var mistakes = []struct{ text, want string }{
 	{"routes: [{match: /a, idempotency: {by: content, required: true}}]", `needs "by: key"`},
 	{"routes: [{match: /a, idempotency: {by: key, shared: true, cookies: s}}]", "one or the other"},
 	{"admin_token: " + testSecret, "keep secrets out of the file"},
+	{"admin_token: Bearer ${TOKEN}", `write "${NAME}"`},
 	{hookStart + "    secret: ${CMS}\n    all: true", ":4: webhooks.cms.secret: the environment variable CMS is not set"},
 	{hookStart + "    secret: ${TOKEN}", ":3: webhooks.cms: it purges nothing"},
 	{"webhooks: {a/b: {}}", "is part of a URL"},
