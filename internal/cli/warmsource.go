@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -57,11 +56,7 @@ func (s *pageSources) read(ctx context.Context, c *client, stdin io.Reader, args
 	for i := range all {
 		all[i].Host = cmp.Or(s.host, all[i].Host)
 	}
-	seen := map[urllist.Page]bool{}
-	return slices.DeleteFunc(all, func(p urllist.Page) bool {
-		defer func() { seen[p] = true }()
-		return seen[p]
-	}), nil
+	return urllist.Distinct(all), nil
 }
 
 func (s *pageSources) argument(ctx context.Context, c *client, arg string) ([]urllist.Page, error) {

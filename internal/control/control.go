@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/regen/regen/internal/dashboard"
 	"github.com/regen/regen/internal/stats"
@@ -40,8 +39,8 @@ type Config struct {
 	// Checks, if set, looks at what regen depends on, for GET /v1/doctor.
 	Checks func(context.Context) []Check
 
-	Logger *slog.Logger     // [slog.Default] by default
-	Now    func() time.Time // [time.Now] by default
+	// Logger is [slog.Default] by default.
+	Logger *slog.Logger
 }
 
 type api struct{ Config }
@@ -50,9 +49,6 @@ type api struct{ Config }
 func New(cfg Config) http.Handler {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
 	cfg.Token = strings.TrimSpace(cfg.Token) // as a header's value is
-	if cfg.Now == nil {
-		cfg.Now = time.Now
-	}
 	a := &api{cfg}
 
 	mux := http.NewServeMux()

@@ -15,9 +15,8 @@ import (
 )
 
 const (
-	maxRedirects    = 5
-	maxSitemapBytes = 50 << 20 // the sitemap protocol's own limit
-	sitemapTimeout  = time.Minute
+	maxRedirects   = 5
+	sitemapTimeout = time.Minute
 )
 
 // sitemap lists the pages of a sitemap, so that a client which warms them need
@@ -110,8 +109,8 @@ func (d *download) Header() http.Header    { return d.header }
 func (d *download) WriteHeader(status int) { d.status = status }
 
 func (d *download) Write(p []byte) (int, error) {
-	if d.body.Len()+len(p) > maxSitemapBytes {
-		d.Fail(fmt.Errorf("the file is over %d MiB: split it, under a sitemap index", maxSitemapBytes>>20))
+	if d.body.Len()+len(p) > urllist.MaxBytes {
+		d.Fail(urllist.ErrTooLarge)
 		return 0, d.err
 	}
 	return d.body.Write(p)

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -79,7 +81,7 @@ func (a *api) webhook(r *http.Request, about *subject) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	d, err := hook.Receive(r.Header, body, a.Now())
+	d, err := hook.Receive(r.Header, body, time.Now())
 	if err != nil {
 		return reply{}, fmt.Errorf("webhook %q: %w", name, err)
 	}
@@ -118,7 +120,7 @@ func emptyBatch() Batch { return Batch{Queued: []QueuedPage{}, Refused: []Refuse
 // so that a bad line does not hold up a list. Any other failure is an error,
 // after which some paths may be queued, and the trigger is safe to repeat.
 func (a *api) enqueueAll(ctx context.Context, in WarmRequest) (batch, error) {
-	paths := distinct(in.Paths)
+	paths := urllist.Distinct(in.Paths)
 	keys, refusals := make([]string, len(paths)), make([]error, len(paths))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(enqueuers)
@@ -153,16 +155,4 @@ func derive(key, kind, name string) string {
 		return ""
 	}
 	return kind + "-" + ddbmodel.Hash(key, name)[:32]
-}
-
-// distinct returns the first of each value in list, in order.
-func distinct(list []string) (first []string) {
-	seen := map[string]bool{}
-	for _, s := range list {
-		if !seen[s] {
-			seen[s] = true
-			first = append(first, s)
-		}
-	}
-	return first
 }

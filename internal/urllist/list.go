@@ -176,3 +176,13 @@ func escape(s string) string {
 func trim(s string) string {
 	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
 }
+
+// Distinct returns the first of each entry in list, in order.
+func Distinct[E comparable](list []E) []E {
+	seen := map[E]bool{}
+	return slices.DeleteFunc(slices.Clone(list), func(entry E) bool {
+		repeat := seen[entry]
+		seen[entry] = true
+		return repeat
+	})
+}

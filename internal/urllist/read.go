@@ -12,9 +12,14 @@ import (
 	"github.com/regen/regen/internal/textfile"
 )
 
+// MaxBytes is the most that one file may unpack to: the sitemap protocol's own limit.
+const MaxBytes = 50 << 20
+
+// ErrTooLarge means that a file is over MaxBytes.
+var ErrTooLarge = fmt.Errorf("the file is over %d MiB: split it, under a sitemap index", MaxBytes>>20)
+
 const (
-	maxBytes    = 50 << 20 // of one file, unpacked: the sitemap protocol's own limit
-	maxDepth    = 3        // index files above a sitemap
+	maxDepth    = 3 // index files above a sitemap
 	maxSitemaps = 5000
 	maxPages    = 1_000_000
 	maxTotal    = 256 << 20 // bytes of all pages' URLs
@@ -132,7 +137,7 @@ func (c *collector) read(ctx context.Context, r io.Reader, depth int) error {
 // sitemaps in every way, and some compress them a second time.
 func unpack(r io.Reader) ([]byte, error) {
 	for range 2 {
-		buffered := bufio.NewReader(io.LimitReader(r, maxBytes+1))
+		buffered := bufio.NewReader(io.LimitReader(r, MaxBytes+1))
 		r = buffered
 		magic, err := buffered.Peek(2)
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -147,12 +152,12 @@ func unpack(r io.Reader) ([]byte, error) {
 		}
 		r = unzipped
 	}
-	data, err := io.ReadAll(io.LimitReader(r, maxBytes+1))
+	data, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
 	if err != nil {
 		return nil, damaged(err)
 	}
-	if len(data) > maxBytes {
-		return nil, fmt.Errorf("the file is over %d MiB: split it, under a sitemap index", maxBytes>>20)
+	if len(data) > MaxBytes {
+		return nil, ErrTooLarge
 	}
 	return data, nil
 }

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/regen/regen/internal/urllist"
 )
 
 // A field is a dotted path into a JSON value, as "entry.tags.name".
@@ -135,7 +137,7 @@ func (e *expansion) expand(templates ...template) []string {
 	for _, t := range templates {
 		targets = append(targets, e.fill(t)...)
 	}
-	targets = distinct(targets)
+	targets = urllist.Distinct(targets)
 	e.count += len(targets)
 	return targets
 }
@@ -145,12 +147,13 @@ func (e *expansion) expand(templates ...template) []string {
 func (e *expansion) fill(t template) []string {
 	results := []string{t.text[0]}
 	for i, f := range t.fields {
-		values := f.values(e.payload)
-		for j, v := range values {
-			values[j] = t.escape(v)
+		var values []string
+		for _, v := range f.values(e.payload) {
+			if v = t.escape(v); v != "" {
+				values = append(values, v)
+			}
 		}
-		values = distinct(values)
-		if len(values) == 0 {
+		if values = urllist.Distinct(values); len(values) == 0 {
 			e.skipped = append(e.skipped, fmt.Sprintf("%s: the payload has no usable %s", t.source, f))
 			return nil
 		}
@@ -167,14 +170,4 @@ func (e *expansion) fill(t template) []string {
 		results = longer
 	}
 	return results
-}
-
-// distinct removes repeats and empty strings, keeping the order.
-func distinct(values []string) []string {
-	seen := map[string]bool{"": true}
-	return slices.DeleteFunc(values, func(v string) bool {
-		repeat := seen[v]
-		seen[v] = true
-		return repeat
-	})
 }
