@@ -197,7 +197,7 @@ paths:
       operationId: getStats
       summary: Count what the whole fleet has done
       parameters:
-        - {name: window, in: query, schema: {type: string, default: 24h}, description: "How far back to look, from `1m` to `168h`."}
+        - {name: window, in: query, schema: {type: string, default: 24h}, description: "How far back to look, from `1m` to `7d`, written as a duration in the settings is."}
       responses:
         "200":
           description: Other instances' counts are up to a minute behind.

@@ -17,7 +17,7 @@ func statsCommand() *cobra.Command {
 		Long:  "Show the whole fleet's counts. Other instances' may be a minute behind.",
 		Args:  noArgs,
 	}
-	window := cmd.Flags().String("window", "24h", "`DURATION` to look back, from 1m to 168h")
+	window := cmd.Flags().String("window", "24h", "`DURATION` to look back, from 1m to 7d")
 	return operate(cmd, func(ctx context.Context, c *client, out *output, _ []string) error {
 		var r stats.Report
 		if err := c.get(ctx, "/v1/stats", query("window", *window), &r); err != nil {

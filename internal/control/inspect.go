@@ -5,8 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"strconv"
-	"time"
 
+	"github.com/regen/regen/internal/settings"
 	"github.com/regen/regen/isr"
 )
 
@@ -51,9 +51,9 @@ func (a *api) stats(r *http.Request) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	window, err := time.ParseDuration(cmp.Or(query.Get("window"), "24h"))
+	window, err := settings.ParseDuration(cmp.Or(query.Get("window"), "24h"))
 	if err != nil {
-		return reply{}, invalid("window must be a duration such as 30m, 24h or 168h")
+		return reply{}, invalid("window must be a duration such as 30m, 24h or 7d")
 	}
 	return ok(a.Stats.Read(r.Context(), window))
 }

@@ -77,6 +77,7 @@ func TestStats(t *testing.T) {
 	equal(t, "hits, misses, renders and messages", []int64{r.Totals.Hits, r.Totals.Misses, r.Totals.Renders, r.Queue.Waiting}, []int64{1, 1, 1, 1})
 	equal(t, "the span in seconds", r.StepSeconds*int64(len(r.Series)), 86400)
 	equal(t, "points", len(bodyOf[stats.Report](f.call(200, "GET /v1/stats?window=5m", "")).Series), 5)
+	equal(t, "a week's points", len(bodyOf[stats.Report](f.call(200, "GET /v1/stats?window=7d", "")).Series), 56)
 }
 
 func TestDoctor(t *testing.T) {

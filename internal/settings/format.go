@@ -141,7 +141,7 @@ var (
 
 func durationFrom(least time.Duration, tooShort string) func(string) (any, error) {
 	return func(s string) (any, error) {
-		d, err := parseDuration(s)
+		d, err := ParseDuration(s)
 		if err == nil && d < least {
 			err = errors.New(tooShort)
 		}
@@ -149,8 +149,9 @@ func durationFrom(least time.Duration, tooShort string) func(string) (any, error
 	}
 }
 
-// parseDuration reads a number of seconds, or a sum of numbers with units.
-func parseDuration(s string) (time.Duration, error) {
+// ParseDuration reads a number of seconds, or a sum of numbers with units. Its
+// error reads on from the text.
+func ParseDuration(s string) (time.Duration, error) {
 	if strings.TrimRight(s, "0123456789.") == "" {
 		s += "s"
 	}
