@@ -43,7 +43,8 @@ as many as you like. The control API is shut until REGEN_ADMIN_TOKEN is set.`,
 			if err != nil {
 				return err
 			}
-			s.Table, s.Bucket, s.Queue = st.table, st.bucket, st.queueURL
+			flag := func(name string) string { return cmd.Flag(name).Value.String() }
+			s.Table, s.Bucket, s.Queue = cmp.Or(flag("table"), st.table), cmp.Or(flag("bucket"), st.bucket), cmp.Or(flag("queue"), st.queueURL)
 		}
 		if cfg.AWS, err = loadAWS(ctx); err != nil {
 			return err
