@@ -84,7 +84,7 @@ func connect(cmd *cobra.Command) (*client, error) {
 		return nil, err
 	}
 	dev, err := findDevServer(ctx, c.api, s.AdminToken)
-	c.api, c.token = cmp.Or(c.api, dev.API, server.LocalURL(s.AdminListen)), cmp.Or(s.AdminToken, dev.Token)
+	c.api, c.token = cmp.Or(dev.API, c.api, server.LocalURL(s.AdminListen)), cmp.Or(s.AdminToken, dev.Token)
 	return c, err
 }
 

@@ -54,6 +54,7 @@ func (d devServer) listening(ctx context.Context) bool {
 // token, either of which may be unknown, or else the zero devServer. Of several,
 // it takes the one that was started in the working directory.
 func findDevServer(ctx context.Context, api, token string) (devServer, error) {
+	api = strings.Replace(api, "//localhost:", "//127.0.0.1:", 1)
 	found := slices.DeleteFunc(readDevServers(), func(d devServer) bool {
 		return api != "" && d.API != api || token != "" && d.Token != token || !d.listening(ctx)
 	})

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -27,7 +28,7 @@ says whether the reply would be stored.`,
 	addHostFlag(cmd, &host)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
 		var d control.Diagnosis
-		if err := c.get(ctx, "/v1/doctor", query("host", host, "path", strings.Join(args, "")), &d); err != nil {
+		if err := c.get(ctx, "/v1/doctor", query("host", host, "path", urllist.WithScheme(strings.Join(args, ""))), &d); err != nil {
 			return err
 		}
 		if c.site != "" {
@@ -43,7 +44,7 @@ says whether the reply would be stored.`,
 			}
 			if d.Page != nil {
 				out.linef("")
-				describeVerdict(out, *d.Page)
+				describeVerdict(out, *d.Page, d.Explanation)
 			}
 		})
 		failed := 0
@@ -77,14 +78,14 @@ func checkSite(ctx context.Context, c *client) control.Check {
 	return control.Check{Name: "site", OK: true, Detail: fmt.Sprintf("%s answers %d (%s)", c.site, resp.StatusCode, cache)}
 }
 
-func describeVerdict(out *output, v isr.Verdict) {
+func describeVerdict(out *output, v isr.Verdict, whyNot string) {
 	switch {
 	case !v.Storable:
-		out.linef("%s is not stored. %s", v.URL, control.Explain(v.Reason))
+		out.linef("%s cannot be stored. %s", v.URL, whyNot)
 	case v.StaleSeconds == 0:
-		out.linef("%s is stored: fresh for %s, after which a visitor waits for the next render.", v.URL, span(v.LifetimeSeconds))
+		out.linef("%s can be stored: fresh for %s, after which a visitor waits for the next render.", v.URL, span(v.LifetimeSeconds))
 	default:
-		out.linef("%s is stored: fresh for %s, then served stale for up to %s.", v.URL, span(v.LifetimeSeconds), span(v.StaleSeconds))
+		out.linef("%s can be stored: fresh for %s, then served stale for up to %s.", v.URL, span(v.LifetimeSeconds), span(v.StaleSeconds))
 	}
 	if v.Status != 0 {
 		out.row("  status", v.Status)

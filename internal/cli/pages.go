@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -41,15 +42,15 @@ func pagesCommand() *cobra.Command {
 				}
 			}
 			q := query("host", host)
-			q.Set("path", args[0])
-			var page isr.PageDetail
+			q.Set("path", urllist.WithScheme(args[0]))
+			var page control.Page
 			if err := c.get(ctx, "/v1/pages", q, &page); err != nil {
 				return err
 			}
 			return out.show(page, func() { describePage(out, page) })
 		}
 
-		q := query("host", host, "prefix", *prefix, "cursor", *cursor)
+		q := query("host", host, "prefix", urllist.WithScheme(*prefix), "cursor", *cursor)
 		if cmd.Flags().Changed("deploy-id") {
 			q.Set("deploy_id", *deployID)
 		}
@@ -106,10 +107,10 @@ func pageTable(out *output, pages []isr.PageInfo) {
 	}
 }
 
-func describePage(out *output, p isr.PageDetail) {
+func describePage(out *output, p control.Page) {
 	out.field("url", p.Host+p.URL)
 	out.field("state", string(p.State))
-	out.field("why", control.Explain(p.Reason))
+	out.field("why", p.Explanation)
 	out.field("rule", cmp.Or(p.Rule, "none, so the origin's headers decide"))
 	if p.Status != 0 {
 		out.row("status", p.Status)

@@ -3,9 +3,12 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -33,17 +36,13 @@ and a prefix is whole segments: /blog takes /blog/a, and leaves /blogger.`,
 	addHostFlag(cmd, &p.Host)
 	addKeyFlag(cmd, &p.Key)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
-		p.Paths = args
+		p.Paths, p.Prefixes = withSchemes(args), withSchemes(p.Prefixes)
 		var r isr.PurgeResult
 		if err := c.post(ctx, "/v1/purge", p, &r); err != nil {
 			return err
 		}
 		return out.show(r, func() {
-			what := count(r.Targets, "target")
-			if p.All {
-				what = "every page"
-			}
-			switch {
+			switch what := describeTargets(p, r.Targets); {
 			case r.Replayed:
 				out.linef("Purge %d was already made under this key, so nothing ran.", r.Number)
 			case p.Soft:
@@ -53,4 +52,33 @@ and a prefix is whole segments: /blog takes /blog/a, and leaves /blogger.`,
 			}
 		})
 	})
+}
+
+func withSchemes(entries []string) (full []string) {
+	for _, entry := range entries {
+		full = append(full, urllist.WithScheme(entry))
+	}
+	return full
+}
+
+// describeTargets names a purge's targets if they are few. One that matches no
+// page is no error, so only this shows a slip such as "purge all".
+func describeTargets(p isr.Purge, distinct int) string {
+	const few = 3
+	var names []string
+	add := func(kind string, targets []string) {
+		for _, target := range targets {
+			names = append(names, fmt.Sprintf("the %s %q", kind, target))
+		}
+	}
+	add("path", p.Paths)
+	add("prefix", p.Prefixes)
+	add("tag", p.Tags)
+	switch {
+	case p.All:
+		return "every page"
+	case len(names) > few:
+		return count(distinct, "target")
+	}
+	return strings.Join(names, ", ")
 }

@@ -7,17 +7,19 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
 // A regeneration is either answer of POST /v1/regenerate.
 type regeneration struct {
-	Outcome string `json:"outcome"`
-	S3Key   string `json:"s3_key,omitempty"`
-	ETag    string `json:"etag,omitempty"`
-	Status  int    `json:"status,omitempty"`
-	Reason  string `json:"reason,omitempty"`
-	Key     string `json:"idempotency_key,omitempty"`
+	Outcome     string `json:"outcome"`
+	S3Key       string `json:"s3_key,omitempty"`
+	ETag        string `json:"etag,omitempty"`
+	Status      int    `json:"status,omitempty"`
+	Reason      string `json:"reason,omitempty"`
+	Explanation string `json:"explanation,omitempty"`
+	Key         string `json:"idempotency_key,omitempty"`
 }
 
 func regenerateCommand() *cobra.Command {
@@ -34,7 +36,7 @@ func regenerateCommand() *cobra.Command {
 	addHostFlag(cmd, &req.Host)
 	addKeyFlag(cmd, &req.Key)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
-		req.Path = args[0]
+		req.Path = urllist.WithScheme(args[0])
 		var r regeneration
 		if err := c.post(ctx, "/v1/regenerate", req, &r); err != nil {
 			return err
@@ -48,7 +50,7 @@ func regenerateCommand() *cobra.Command {
 			case string(isr.OutcomeReplayed):
 				out.linef("%s was already handled under this key, so nothing ran.", req.Path)
 			case string(isr.OutcomeUncacheable):
-				out.linef("%s was not stored. %s", req.Path, control.Explain(r.Reason))
+				out.linef("%s was not stored. %s", req.Path, r.Explanation)
 			case control.OutcomeInProgress:
 				out.linef("%s is being rendered. This request is queued under the key %s.", req.Path, r.Key)
 			default:

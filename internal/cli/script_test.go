@@ -117,6 +117,7 @@ func up(ts *testscript.TestScript, _ bool, args []string) {
 		for _, m := range announcement.FindAllStringSubmatch(line, -1) {
 			ts.Setenv(strings.ToUpper(m[1]), m[2])
 			ts.Setenv(strings.ToUpper(m[1])+"_ADDRESS", strings.TrimPrefix(m[2], "http://"))
+			ts.Setenv(strings.ToUpper(m[1])+"_PORT", m[2][strings.LastIndex(m[2], ":")+1:])
 		}
 		ready = strings.Contains(line, "#token=") || strings.Contains(line, `"listening"`)
 	}

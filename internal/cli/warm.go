@@ -119,7 +119,7 @@ func (w *warmer) render(ctx context.Context, pages []urllist.Page, concurrency i
 			case err == nil && r.Status >= http.StatusBadRequest: // even if that was stored
 				w.note(page, outcomeFailed, fmt.Sprint("the origin answered ", r.Status))
 			case err == nil:
-				w.note(page, r.Outcome, control.Explain(r.Reason))
+				w.note(page, r.Outcome, r.Explanation)
 			case isPageFault(err):
 				w.note(page, outcomeFailed, err.Error())
 			default:

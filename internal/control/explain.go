@@ -2,9 +2,9 @@ package control
 
 import "cmp"
 
-// Explain turns one of isr's reasons why a page is not fresh, or not stored,
+// explain turns one of isr's reasons why a page is not fresh, or not stored,
 // into a sentence or two for people. An unknown reason is returned as it is.
-func Explain(reason string) string { return cmp.Or(explanations[reason], reason) }
+func explain(reason string) string { return cmp.Or(explanations[reason], reason) }
 
 var explanations = map[string]string{
 	"past-lifetime": "It is past its lifetime. The next visitor gets it at once, and it is regenerated.",

@@ -21,7 +21,7 @@ func (a *api) pages(r *http.Request) (reply, error) {
 			return reply{}, err
 		}
 		page, err := a.Coordinator.Inspect(r.Context(), query.Get("host"), query.Get("path"))
-		return ok(Page{page, Explain(page.Reason)}, err)
+		return ok(Page{page, explain(page.Reason)}, err)
 	}
 
 	query, err := readQuery(r, "path", "host", "prefix", "deploy_id", "limit", "cursor")
@@ -72,7 +72,7 @@ func (a *api) doctor(r *http.Request) (reply, error) {
 			return reply{}, err
 		}
 		if probeErr = err; err == nil {
-			d.Page, d.Explanation = &verdict, Explain(verdict.Reason)
+			d.Page, d.Explanation = &verdict, explain(verdict.Reason)
 		}
 	}
 	if a.Checks != nil {

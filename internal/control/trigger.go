@@ -39,7 +39,7 @@ func (a *api) regenerate(r *http.Request, about *subject) (reply, error) {
 		// Whoever is at work may die, so a 202 needs a message behind it.
 		return enqueue(OutcomeInProgress)
 	}
-	return ok(Result{result, Explain(result.Reason)}, err)
+	return ok(Result{result, explain(result.Reason)}, err)
 }
 
 func (a *api) purge(r *http.Request, about *subject) (reply, error) {

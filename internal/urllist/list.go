@@ -127,17 +127,24 @@ func splitRow(line string, separator rune) ([]string, error) {
 	return cells, err
 }
 
+// WithScheme makes a full URL of an entry that starts with a host, such as
+// "example.com/a", and returns any other as it is.
+func WithScheme(entry string) string {
+	if bareHost.MatchString(entry) {
+		return "https://" + entry
+	}
+	return entry
+}
+
 // parsePage reads a full URL, a host and path, or a path.
 func parsePage(entry string) (Page, error) {
 	if len(entry) > maxURL {
 		return Page{}, fmt.Errorf("%.40q… is over the limit of %d bytes for a URL", entry, maxURL)
 	}
-	raw, _, _ := strings.Cut(entry, "#")
+	raw, _, _ := strings.Cut(WithScheme(entry), "#")
 	raw, query, hasQuery := strings.Cut(raw, "?")
 	switch {
 	case strings.Contains(raw, "://"), strings.HasPrefix(raw, "/"):
-	case bareHost.MatchString(raw):
-		raw = "//" + raw
 	case strings.ContainsAny(raw, " :,;\\\"<{["):
 		raw = "" // prose or another format, more likely than a path with no slash
 	default:
