@@ -185,6 +185,21 @@ func TestWarmAndRegenerate(t *testing.T) {
 	b.picture("results")
 }
 
+func TestAStoredErrorShowsItsStatus(t *testing.T) {
+	s := newSite(t)
+	s.origin.HandleFunc("/misspelt", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "s-maxage=600")
+		w.WriteHeader(http.StatusNotFound)
+	})
+	b := s.signIn()
+	b.show("actions")
+	b.fill("#regenerate [name=path]", "/misspelt")
+	b.click("#regenerate button")
+	b.see("#regenerate output", "Regenerated. The origin answered 404.")
+	b.show("pages")
+	b.see("#page-list .badge", "404")
+}
+
 func TestHosts(t *testing.T) {
 	s := newSite(t, "a.example", "b.example")
 	s.visit("http://a.example/p")
@@ -192,6 +207,7 @@ func TestHosts(t *testing.T) {
 	b := s.signIn()
 	b.show("pages")
 	b.see("#error", "a.example, b.example")
+	b.await(`!document.querySelector("#page-list").checkVisibility()`) // rather than loading for ever
 	b.fill("#search [name=host]", "b.example")
 	b.click("#search .primary")
 	b.click("#page-list a")

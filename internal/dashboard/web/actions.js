@@ -37,14 +37,15 @@ const actionHost = find("#action-host", HTMLInputElement);
 
 /** @type {(request: {path: string, host: string, force: boolean}) => Promise<string>} */
 async function regenerate(request) {
-  /** @type {{outcome: string, explanation?: string}} */
-  const { outcome, explanation } = await post("regenerate", request);
-  return {
+  /** @type {{outcome: string, status?: number, explanation?: string}} */
+  const { outcome, status = 200, explanation } = await post("regenerate", request);
+  const text = {
     regenerated: "Regenerated.",
     fresh: "It is fresh already, so nothing was rendered.",
     in_progress: "Another worker is rendering it. The request is queued.",
     uncacheable: `It was not stored. ${explanation}`,
   }[outcome] ?? outcome;
+  return status >= 400 ? `${text} The origin answered ${status}.` : text;
 }
 
 /** @type {(host: string, soft: boolean) => Promise<boolean>} */

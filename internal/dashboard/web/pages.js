@@ -38,7 +38,8 @@ const tones = { fresh: "good", COMPLETED: "good", stale: "warn", fallback: "warn
 const badge = (state) => html("span", { class: `badge ${tones[state] ?? ""}` }, state.toLowerCase());
 
 /** @type {(page: PageInfo) => HTMLElement} */
-const badges = (page) => html("span", { class: "tags states", title: page.reason ?? "" }, badge(page.state), page.last_error ? badge("failing") : "");
+const badges = ({ state, reason = "", status = 200, last_error }) =>
+  html("span", { class: "tags states", title: reason }, badge(state), status === 200 ? "" : badge(String(status)), last_error ? badge("failing") : "");
 
 /** @type {(names?: string[], limit?: number) => Child} */
 const tags = (names = [], limit = Infinity) =>
@@ -93,9 +94,10 @@ async function pagesView({ prefix = "", host = "", cursor = "" }) {
     find("[name=prefix]", HTMLInputElement, search).value = prefix;
     find("[name=host]", HTMLInputElement, search).value = host;
   }
-  byID("page-list").replaceChildren(html("p", { class: "empty" }, "…"));
+  const loading = html("p", { class: "empty" }, "…");
+  byID("page-list").replaceChildren(loading);
   /** @type {{pages: PageInfo[], cursor?: string}} */
-  const { pages, cursor: next } = await get("pages", { prefix, host, cursor, limit: String(pageSize) });
+  const { pages, cursor: next } = await get("pages", { prefix, host, cursor, limit: String(pageSize) }).finally(() => loading.remove());
 
   return () => {
     const rows = pages.map((page) => [
