@@ -60,7 +60,8 @@ func TestPurgePathAsPeopleWriteIt(t *testing.T) {
 	a := w.start()
 	a.get("/caf%C3%A9")
 	for _, path := range []string{
-		"/café", "/caf%c3%a9", "café", "/café/", "https://www.example.com/caf%C3%A9", " /café?x=1#top\r\n", "/cafe\u0301",
+		"/café", "/caf%c3%a9", "café", "/café/", "https://www.example.com/caf%C3%A9", "example.com/café",
+		" /café?x=1#top\r\n", "/cafe\u0301",
 	} {
 		a.get("/caf%C3%A9").has("X-Regen-Cache", "HIT")
 		a.purge(isr.Purge{Paths: []string{path}})

@@ -5,15 +5,18 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/regen/regen/internal/barehost"
 )
 
 // maxURL is the longest path and query that regen takes.
 const maxURL = 8 << 10
 
 // splitURL reads a page's URL as people write it: a path, with or without its
-// first slash or its percent-encoding, or a full URL. Host is "" for a path.
+// first slash or its percent-encoding, or a full URL, with or without its scheme.
+// Host is "" for a path.
 func splitURL(s string) (host, path, query string, err error) {
-	s, _, _ = strings.Cut(strings.TrimSpace(s), "#")
+	s, _, _ = strings.Cut(barehost.WithScheme(strings.TrimSpace(s)), "#")
 	if s == "" {
 		return "", "", "", invalid(`the path is empty: the home page is "/"`)
 	}

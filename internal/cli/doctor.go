@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/internal/control"
-	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -28,7 +27,7 @@ says whether the reply would be stored.`,
 	addHostFlag(cmd, &host)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
 		var d control.Diagnosis
-		if err := c.get(ctx, "/v1/doctor", query("host", host, "path", urllist.WithScheme(strings.Join(args, ""))), &d); err != nil {
+		if err := c.get(ctx, "/v1/doctor", query("host", host, "path", strings.Join(args, "")), &d); err != nil {
 			return err
 		}
 		if c.site != "" {

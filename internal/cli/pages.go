@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/internal/control"
-	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -42,7 +41,7 @@ func pagesCommand() *cobra.Command {
 				}
 			}
 			q := query("host", host)
-			q.Set("path", urllist.WithScheme(args[0]))
+			q.Set("path", args[0])
 			var page control.Page
 			if err := c.get(ctx, "/v1/pages", q, &page); err != nil {
 				return err
@@ -50,7 +49,7 @@ func pagesCommand() *cobra.Command {
 			return out.show(page, func() { describePage(out, page) })
 		}
 
-		q := query("host", host, "prefix", urllist.WithScheme(*prefix), "cursor", *cursor)
+		q := query("host", host, "prefix", *prefix, "cursor", *cursor)
 		if cmd.Flags().Changed("deploy-id") {
 			q.Set("deploy_id", *deployID)
 		}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -36,7 +35,7 @@ and a prefix is whole segments: /blog takes /blog/a, and leaves /blogger.`,
 	addHostFlag(cmd, &p.Host)
 	addKeyFlag(cmd, &p.Key)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
-		p.Paths, p.Prefixes = withSchemes(args), withSchemes(p.Prefixes)
+		p.Paths = args
 		var r isr.PurgeResult
 		if err := c.post(ctx, "/v1/purge", p, &r); err != nil {
 			return err
@@ -52,13 +51,6 @@ and a prefix is whole segments: /blog takes /blog/a, and leaves /blogger.`,
 			}
 		})
 	})
-}
-
-func withSchemes(entries []string) (full []string) {
-	for _, entry := range entries {
-		full = append(full, urllist.WithScheme(entry))
-	}
-	return full
 }
 
 // describeTargets names a purge's targets if they are few. One that matches no

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/internal/control"
-	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -36,7 +35,7 @@ func regenerateCommand() *cobra.Command {
 	addHostFlag(cmd, &req.Host)
 	addKeyFlag(cmd, &req.Key)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
-		req.Path = urllist.WithScheme(args[0])
+		req.Path = args[0]
 		var r regeneration
 		if err := c.post(ctx, "/v1/regenerate", req, &r); err != nil {
 			return err

@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/regen/regen/internal/barehost"
 )
 
 // maxURL is the longest URL that regen serves.
@@ -35,8 +37,6 @@ var (
 	total = regexp.MustCompile(`(?i)^((grand )?totals?|sum):?$`)
 	// A comment follows white space; any other # starts a fragment.
 	comment = regexp.MustCompile(`(^|\s)#.*`)
-	// bareHost matches "example.com/a" and "www.example.com", but not "robots.txt".
-	bareHost = regexp.MustCompile(`(?i)^(www\.|[a-z0-9-]+(\.[a-z0-9-]+)*(\.[a-z]{2,}|:\d+)/)`)
 	// heading matches the title that exports give to a column of pages.
 	heading = regexp.MustCompile(`(?i)^((top|landing) pages?|(page[ _])?(urls?|paths?)|pages?|address|loc|links?|permalink)$`)
 )
@@ -127,21 +127,12 @@ func splitRow(line string, separator rune) ([]string, error) {
 	return cells, err
 }
 
-// WithScheme makes a full URL of an entry that starts with a host, such as
-// "example.com/a", and returns any other as it is.
-func WithScheme(entry string) string {
-	if bareHost.MatchString(entry) {
-		return "https://" + entry
-	}
-	return entry
-}
-
 // parsePage reads a full URL, a host and path, or a path.
 func parsePage(entry string) (Page, error) {
 	if len(entry) > maxURL {
 		return Page{}, fmt.Errorf("%.40q… is over the limit of %d bytes for a URL", entry, maxURL)
 	}
-	raw, _, _ := strings.Cut(WithScheme(entry), "#")
+	raw, _, _ := strings.Cut(barehost.WithScheme(entry), "#")
 	raw, query, hasQuery := strings.Cut(raw, "?")
 	switch {
 	case strings.Contains(raw, "://"), strings.HasPrefix(raw, "/"):
