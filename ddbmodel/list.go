@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/expression"
@@ -22,7 +23,7 @@ type Listing struct {
 	Tenant, DeployID string
 	Prefix           string // of the percent-encoded URL
 	Cursor           string // from the call before, or "" to start
-	Limit            int32
+	Limit            int32  // 0 for as many as one query gives
 }
 
 // List returns up to l.Limit pages in the order of their URLs, expired ones
@@ -34,7 +35,10 @@ func (t *Table) List(ctx context.Context, l Listing) (pages []*Meta, cursor stri
 	if err != nil {
 		return nil, "", err
 	}
-	in.IndexName, in.Limit = aws.String(listing), &l.Limit
+	in.IndexName = aws.String(listing)
+	if l.Limit > 0 {
+		in.Limit = &l.Limit
+	}
 	if l.Cursor != "" {
 		if in.ExclusiveStartKey, err = decodeCursor(site, l); err != nil {
 			return nil, "", err
@@ -74,7 +78,10 @@ func (t *Table) List(ctx context.Context, l Listing) (pages []*Meta, cursor stri
 func decodeCursor(site string, l Listing) (item, error) {
 	raw, err := base64.RawURLEncoding.DecodeString(l.Cursor)
 	pk, url, _ := strings.Cut(string(raw), "\n")
-	if err != nil || pk == "" || url == "" || !strings.HasPrefix(url, listSK(l.Prefix)) {
+	// DynamoDB would refuse a key that it cannot hold, which looks like an outage.
+	const maxPartitionKey = 2048
+	valid := err == nil && utf8.Valid(raw) && pk != "" && len(pk) <= maxPartitionKey && url != "" && url == listSK(url)
+	if !valid || !strings.HasPrefix(url, listSK(l.Prefix)) {
 		return nil, ErrCursor
 	}
 	start := metaKey(Partition(pk)).item()

@@ -255,3 +255,15 @@ func TestMarksOnlyRise(t *testing.T) {
 		t.Errorf("got %v, %v; want it to end in %v", marks, err, want)
 	}
 }
+
+// DynamoDB refuses a Limit of 0, which emulators take for none.
+func TestListingNeedsNoLimit(t *testing.T) {
+	f := newTable(t)
+	f.want(f.publish(f.begin(pageA, "w", t0, ""), "g", t0), nil)
+	f.aws.Reset()
+	pages, _, err := f.List(t.Context(), ddbmodel.Listing{})
+	f.want(err, nil)
+	if query := string(f.aws.Calls()[0].Body); len(pages) != 1 || strings.Contains(query, `"Limit"`) {
+		t.Errorf("got %d pages from %s", len(pages), query)
+	}
+}
