@@ -30,7 +30,7 @@ func (turn Turn) replaceable() condition {
 // and the generation to answer to, and takes the place of whatever is on record.
 func (turn Turn) record(end changes) write {
 	if turn.Claim.Attempt == "" {
-		return write{key: turn.Claim.key(), update: &end}
+		return write{key: turn.Claim.key(), update: new(end.Add(attr("attempts"), value(1)))}
 	}
 	return update(turn.Claim.key(), end, turn.Claim.unfinished())
 }

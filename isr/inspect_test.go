@@ -1,8 +1,10 @@
 package isr_test
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -43,6 +45,7 @@ func TestInspect(t *testing.T) {
 	d = inspect()
 	equal(t, "page", fmt.Sprintf("%v %v: %v", d.State, d.Reason, d.LastError), "stale soft-purged: status 500")
 	equal(t, "latest request", d.Requests[0].Key+" "+d.Requests[0].Status, "k FAILED")
+	equal(t, "attempts of the first visit", d.Requests[1].Attempts, 1)
 }
 
 func TestPages(t *testing.T) {
@@ -73,8 +76,16 @@ func TestPages(t *testing.T) {
 	equal(t, "by prefix", fmt.Sprint(list(isr.PageQuery{Prefix: "blog"})), "[/blog/1:fresh /blog/2:fresh /blog/3:fresh]")
 	equal(t, "by deploy", fmt.Sprint(list(isr.PageQuery{DeployID: new("old")})), "[/old:fresh]")
 
-	_, err := a.Pages(t.Context(), isr.PageQuery{Cursor: "nonsense"})
-	wantError(t, err, isr.ErrInvalid, "cursor")
+	// DynamoDB refuses such keys, and that would count as an outage.
+	w.Reset()
+	forged := func(pk, url string) string { return base64.RawURLEncoding.EncodeToString([]byte(pk + "\n" + url)) }
+	for _, cursor := range []string{
+		"nonsense", forged(strings.Repeat("k", 2049), "/a"), forged("k", strings.Repeat("/", 1025)), forged("k", "/\xff"),
+	} {
+		_, err := a.Pages(t.Context(), isr.PageQuery{Cursor: cursor})
+		wantError(t, err, isr.ErrInvalid, "cursor")
+	}
+	w.wantCalls()
 }
 
 func TestProbe(t *testing.T) {
