@@ -54,7 +54,7 @@ func New(cfg Config) (*Coordinator, error) {
 	}
 	c.table = ddbmodel.New(guardedTable{cfg.DynamoDB, newBreaker("DynamoDB", &c.cfg)}, cfg.Table)
 	c.bucket = &bucket{cfg.S3, cfg.Bucket, newBreaker("S3", &c.cfg)}
-	c.ledger = newLedger(c.table, cfg.PurgeLag, cfg.Now)
+	c.ledger = newLedger(c.table, cfg.PurgeLag, c.now)
 	if cfg.QueueURL != "" {
 		c.queue = &queue{cfg.SQS, cfg.QueueURL, newBreaker("SQS", &c.cfg)}
 	}
@@ -67,7 +67,9 @@ func (c *Coordinator) Close(ctx context.Context) error {
 	return c.pool.drain(ctx)
 }
 
-func (c *Coordinator) now() time.Time { return c.cfg.Now() }
+// now is the wall clock's time. The monotonic clock may stand still while a
+// machine sleeps, and pages and purges do not.
+func (c *Coordinator) now() time.Time { return c.cfg.Now().Round(0) }
 
 // token returns 120 random bits as text that is safe in any key or id.
 func (c *Coordinator) token() string {
