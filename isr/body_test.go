@@ -84,6 +84,19 @@ func TestLargeBodyWithNoRoomIsStreamedFromTheOrigin(t *testing.T) {
 	a.get("/b").has("X-Regen-Cache", "HIT")
 }
 
+func TestUnchangedLargeBodyNeedsRoomOnlyOnce(t *testing.T) {
+	const size = 1 << 20
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, _ *http.Request) {
+		reply(rw, 200, strings.Repeat("x", size), "Cache-Control", isrPage, "Content-Type", "image/png")
+	})
+	a := w.start(func(c *isr.Config) { c.MaxBodyBytes, c.MemoryBytes, c.StoreTimeout = size, 3*size, 10*time.Second })
+	a.get("/a").has("Cache-Status", "stored")
+	a.purge(isr.Purge{All: true})
+	a.get("/a").has("Cache-Status", "stored")
+	w.wantRenders(2)
+}
+
 func TestEventStreamFlowsAtOnce(t *testing.T) {
 	w := newWorld(t)
 	w.origin(func(rw http.ResponseWriter, r *http.Request) {

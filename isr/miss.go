@@ -25,6 +25,9 @@ func (v visit) miss(s sighting) {
 	// more than one round. After a few, the origin is the quicker way.
 	const maxRounds = 4
 	for range maxRounds {
+		if v.gone() { // perhaps during a shared read, which s then takes for an outage
+			return
+		}
 		if v.r.Method == http.MethodHead && !s.rule.declares() && (s.entry == nil || s.entry.meta.Kind != ddbmodel.KindPage) {
 			// As a GET, a link checker's HEAD would use up a one-time link.
 			v.pass(s, s.missed())
@@ -35,6 +38,17 @@ func (v visit) miss(s sighting) {
 		}
 	}
 	v.forward(s.missed(), nil)
+}
+
+// gone reports whether the visitor has hung up, and if so ends their response.
+// One who only closed their side of the connection must not read an empty 200.
+func (v visit) gone() bool {
+	const statusClientClosed = 499 // as nginx logs it
+	if !errors.Is(v.r.Context().Err(), context.Canceled) {
+		return false
+	}
+	v.respond(statusClientClosed, httpcache.Outcome{Label: httpcache.Miss, Detail: "cancelled"}, "the request was cancelled")
+	return true
 }
 
 // missed is the outcome of a visit that found s, and went to the origin.
@@ -76,8 +90,8 @@ func (v visit) round(s *sighting) (answered bool) {
 		abortIf(<-sent)
 		return true
 	}
-	if v.r.Context().Err() != nil && !errors.Is(v.r.Context().Err(), context.DeadlineExceeded) {
-		return true // nobody is there
+	if v.gone() {
+		return true
 	}
 	if err != nil {
 		stale := httpcache.Outcome{Label: httpcache.Stale, Forward: "stale", Detail: "origin-failed"}
@@ -97,6 +111,9 @@ func (v visit) round(s *sighting) (answered bool) {
 	*s = v.c.find(v.r.Context(), v.page, v.r.Header, now, arrived)
 	if arrived != nil && s.entry == arrived && v.c.justRendered(arrived, now) && !s.purged {
 		how.Stored, how.Collapsed = !arrived.local, r.reply == nil
+		if r.holding != arrived.meta.Body.S3Key {
+			r.release() // an unchanged body keeps its old key, and would be counted twice
+		}
 		return v.send(s, now, how)
 	}
 	r.close()

@@ -1,8 +1,10 @@
 package isr_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -102,6 +104,37 @@ func TestSQSIsDown(t *testing.T) {
 	w.advance(time.Second)
 	a.get("/a").is("STALE v1")
 	equal(t, "hints", a.work(), 1)
+}
+
+func TestVisitorWhoHangsUpIsNoOutage(t *testing.T) {
+	for _, op := range []string{"BatchGetItem", "GetObject"} {
+		t.Run(op, func(t *testing.T) {
+			w := newWorld(t)
+			w.start().get("/a").is("MISS v1")
+			reached, resume := make(chan struct{}), make(chan struct{})
+			var taken atomic.Bool
+			w.Intercept(func(c awstest.Call) awstest.Fault {
+				if c.Op == op && !taken.Swap(true) {
+					close(reached)
+					<-resume
+				}
+				return awstest.Pass
+			})
+			a := w.start()
+			first := async(func() response { return a.get("/a") })
+			<-reached
+
+			gone, hangUp := context.WithCancel(t.Context())
+			hangUp()
+			unread := httptest.NewRecorder()
+			a.handler.ServeHTTP(unread, httptest.NewRequestWithContext(gone, http.MethodGet, "/a", nil))
+			close(resume)
+			equal(t, "the status of the cancelled request", unread.Code, 499)
+			first().is("HIT v1")
+			a.get("/a").is("HIT v1")
+			w.wantRenders(1)
+		})
+	}
 }
 
 func TestLostBody(t *testing.T) {
