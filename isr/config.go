@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -57,7 +58,7 @@ type Config struct {
 	// Rules say how routes are stored. The first that matches applies.
 	Rules []Rule
 	// BypassCookies send a request straight to the origin. A name that ends in *
-	// is a prefix. If nil, they are Next.js's draft and WordPress's login cookies.
+	// is a prefix. Next.js's draft cookies and WordPress's login cookies always do.
 	BypassCookies []string
 	// RenderHeaders go with every render that replaces a page, to get past the
 	// origin's own cache. So they do for a new query or variant of a purged page,
@@ -149,9 +150,7 @@ func (cfg Config) withDefaults() Config {
 	cfg.MemoryBytes = cmp.Or(cfg.MemoryBytes, 64<<20)
 	cfg.MaxRenders = cmp.Or(cfg.MaxRenders, 64)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
-	if cfg.BypassCookies == nil {
-		cfg.BypassCookies = defaultBypassCookies
-	}
+	cfg.BypassCookies = slices.Concat(defaultBypassCookies, cfg.BypassCookies)
 	if cfg.Observe == nil {
 		cfg.Observe = func(Event) {}
 	}

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"io"
-	"maps"
 	"net"
 	"net/http"
 
@@ -15,19 +14,22 @@ import (
 )
 
 // forward gives the origin the visitor's own request, and the visitor its
-// reply. Peek, if not nil, sees the status and header first.
-func (v visit) forward(how httpcache.Outcome, peek func(status int, h http.Header)) {
+// reply. Peek, if not nil, first sees the request's header and the reply's.
+func (v visit) forward(how httpcache.Outcome, peek func(request http.Header, status int, h http.Header)) {
 	v.count(how, 0)
+	// The reply is judged by the request as it came: middleware often takes off
+	// a credential that it has checked.
+	r := v.r
+	v.r = r.Clone(r.Context())
 	w := &headerHook{ResponseWriter: v.w, before: func(status int) {
 		if peek != nil {
-			peek(status, v.w.Header())
+			peek(v.r.Header, status, v.w.Header())
 		}
 		if !httpcache.Safe(v.r.Method) {
 			v.invalidate(status, v.w.Header())
 		}
 		v.label(how)
 	}}
-	r := v.r
 	if r.Header["If-Match"] != nil {
 		r = r.Clone(r.Context())
 		entity.RestoreIfMatch(r.Header)
@@ -43,12 +45,12 @@ func (v visit) pass(s sighting, how httpcache.Outcome) {
 	var variant string
 	var storable bool
 	asked := v.c.now()
-	v.forward(how, func(status int, h http.Header) {
-		if s.down || s.reason == "vary" || personal(v.r.Header) && !forEveryone(h) || contentLength(h) > v.c.cfg.MaxBodyBytes {
+	v.forward(how, func(request http.Header, status int, h http.Header) {
+		if s.down || s.reason == "vary" || personal(request) && !forEveryone(h) || contentLength(h) > v.c.cfg.MaxBodyBytes {
 			return
 		}
 		if _, refusal := s.storable(httpcache.Reply{Status: status, Header: h, Requested: asked, Received: v.c.now()}); refusal == "" {
-			variant, storable = s.rule.variant(s.vary(h), v.r.Header)
+			variant, storable = s.rule.variant(s.vary(h), request)
 		}
 	})
 	// A header cannot show that what was wrong with the body has changed.
@@ -63,7 +65,7 @@ func (v visit) relay(rep *reply, how httpcache.Outcome, drained func()) error {
 	defer rep.close()
 	defer context.AfterFunc(v.r.Context(), rep.close)()
 	v.count(how, 0)
-	maps.Copy(v.w.Header(), rep.Header)
+	httpcache.Overlay(v.w.Header(), rep.Header)
 	v.label(how)
 	v.w.WriteHeader(rep.Status)
 	if v.r.Method == http.MethodHead {

@@ -70,7 +70,7 @@ func (c *Coordinator) follow(ctx context.Context, h hint, origin http.Handler) e
 	if !validVariant(h.Variant) || !validVariant(h.Learned) {
 		return invalid("the hint's variant is not a list of headers")
 	}
-	if a.rule.Bypass || a.key.URL() != h.URL {
+	if a.rule.Bypass || a.key.URL() != h.URL || !a.rule.keysOn(h.Variant) || !a.rule.keysOn(h.Learned) {
 		return nil // it was sent under other rules
 	}
 

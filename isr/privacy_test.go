@@ -23,10 +23,11 @@ func (w *world) greets(header ...string) {
 
 func TestCredentialsGoStraightToTheOrigin(t *testing.T) {
 	w := newWorld(t)
-	a := w.start()
+	a := w.start(func(c *isr.Config) { c.BypassCookies = []string{"signed_in"} })
 	a.get("/a").is("MISS v1")
 	for i, header := range [][]string{
 		{"Authorization", "Basic eDp5"},
+		{"Cookie", "signed_in=1"},
 		{"Cookie", "a=b; __prerender_bypass=1"},
 		{"Cookie", `broken"; wordpress_logged_in_0a1b=ann|1`},
 	} {
@@ -185,4 +186,39 @@ func TestKeyedHeadersAndCookies(t *testing.T) {
 	a.get("/a", "X-Country", "FR", "Cookie", "lang=fr")
 	a.work()
 	a.get("/a", "X-Country", "FR", "Cookie", "lang=fr").is("HIT FR/lang=fr/")
+}
+
+// Middleware often takes a credential off a request once it has checked it.
+func TestOriginThatEditsItsRequestKeepsItPersonal(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		key := r.Header.Get("X-Api-Key")
+		r.Header.Del("X-Api-Key")
+		if key == "" && r.URL.Path == "/members" {
+			reply(rw, http.StatusUnauthorized, "sign in")
+			return
+		}
+		reply(rw, 200, "key="+key, "Cache-Control", isrPage)
+	})
+	a := w.start()
+	a.get("/a", "X-Api-Key", "ann").is("MISS key=ann")
+	equal(t, "the stranger's page", a.get("/a").String(), "HIT key=")
+
+	a.get("/members").is("MISS sign in")
+	a.get("/members", "X-Api-Key", "ann").is("BYPASS key=ann").has("Cache-Control", "private")
+	equal(t, "hints", a.work(), 0)
+}
+
+func TestHintFromAnotherRuleCannotShareItsCookie(t *testing.T) {
+	keyedOn := func(cookie string) option {
+		return rules(isr.Rule{Match: "/**", Revalidate: time.Minute, Cookies: []string{cookie}})
+	}
+	w := newWorld(t)
+	w.greets()
+	before, after := w.start(keyedOn("session")), w.start(keyedOn("lang"))
+	before.get("/a", "Cookie", "session=ann").is("MISS hello session=ann")
+	w.advance(time.Minute)
+	before.get("/a", "Cookie", "session=ann").is("STALE hello session=ann")
+	equal(t, "hints", after.work(), 1)
+	after.get("/a").is("MISS hello stranger")
 }

@@ -50,7 +50,7 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 	header := variantHeader(cmp.Or(r.learned, r.key.Variant))
 	var refresh http.Header
 	if len(r.c.cfg.RenderHeaders) > 0 && r.supersedes(ctx, found) {
-		refresh = r.c.cfg.RenderHeaders.Clone() // the origin may edit its request
+		refresh = r.c.cfg.RenderHeaders
 	}
 
 	// The first request for a URL may be a link that works once, so it goes as

@@ -55,7 +55,7 @@ func (c *Coordinator) call(ctx context.Context, origin http.Handler, req *http.R
 			}
 			w.finish(context.Cause(reqCtx))
 		}()
-		origin.ServeHTTP(w, req.WithContext(reqCtx))
+		origin.ServeHTTP(w, req.Clone(reqCtx)) // it may edit what the reply is judged by
 	}()
 
 	select {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -108,6 +109,14 @@ func (r *rule) variant(vary []string, h http.Header) (variant string, ok bool) {
 	}
 	variant = values.Encode()
 	return variant, len(variant) <= maxURL
+}
+
+// keysOn reports whether all of a variant would be in a key under this rule. A
+// render that saw more, such as a cookie, would be stored for those without it.
+func (r *rule) keysOn(variant string) bool {
+	h := variantHeader(variant)
+	again, ok := r.variant(slices.Collect(maps.Keys(h)), h)
+	return ok && again == variant
 }
 
 // variantHeader turns a variant back into the request headers that select it.

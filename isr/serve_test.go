@@ -362,3 +362,18 @@ func TestVisitorsDirectives(t *testing.T) {
 	obliging.get("/a", "Cache-Control", "no-store").is("BYPASS v3")
 	obliging.get("/b", "Cache-Control", "only-if-cached").status(http.StatusGatewayTimeout)
 }
+
+func TestUnstoredReplyKeepsWhatOuterMiddlewareSet(t *testing.T) {
+	w := newWorld(t)
+	w.serves("Set-Cookie", "session=1", "Vary", "Accept")
+	a := w.start()
+	inner := a.handler
+	a.handler = http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+		rw.Header().Add("Set-Cookie", "csrf=1")
+		rw.Header().Add("Vary", "Origin")
+		inner.ServeHTTP(rw, r)
+	})
+	for _, want := range []string{"MISS v1", "BYPASS v2"} {
+		a.get("/a").is(want).has("Set-Cookie", "csrf=1, session=1").has("Vary", "Origin, Accept")
+	}
+}

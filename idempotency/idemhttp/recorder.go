@@ -3,6 +3,8 @@ package idemhttp
 import (
 	"maps"
 	"net/http"
+
+	"github.com/regen/regen/internal/httpcache"
 )
 
 // A recorder keeps a handler's reply. It holds the reply back until it is stored,
@@ -64,12 +66,7 @@ func (r *recorder) send(header http.Header) {
 		return
 	}
 	r.sent = true
-	for name, values := range header {
-		if name == "Set-Cookie" || name == "Vary" { // outer handlers may have set some too
-			values = append(r.client.Header()[name], values...)
-		}
-		r.client.Header()[name] = values
-	}
+	httpcache.Overlay(r.client.Header(), header)
 	r.client.WriteHeader(r.reply.Status)
 	if len(r.reply.Body) > 0 {
 		_, _ = r.client.Write(r.reply.Body)

@@ -207,3 +207,14 @@ func immutable(h http.Header) bool { return parseDirectives(h[cacheControl]).has
 
 // NoTransform reports whether the origin forbids changing a reply's content coding (RFC 9111 §5.2.2.6).
 func NoTransform(h http.Header) bool { return allDirectives(h).has("no-transform") }
+
+// Overlay puts a reply's fields over those that outer middleware has set. Each
+// side's cookies and Vary are kept.
+func Overlay(outer, reply http.Header) {
+	for name, lines := range reply {
+		if name == "Set-Cookie" || name == "Vary" {
+			lines = slices.Concat(outer[name], lines)
+		}
+		outer[name] = lines
+	}
+}

@@ -46,7 +46,7 @@ type Settings struct {
 	// Revalidate is how long a page that no route matches is fresh. Without it, the origin says.
 	Revalidate time.Duration `key:"revalidate,lifetime"`
 	// BypassCookies names the cookies that send a request straight to the origin,
-	// in place of the default ones. A name that ends in * is a prefix.
+	// beside the default ones. A name that ends in * is a prefix.
 	BypassCookies []string `key:"bypass_cookies,cookie"`
 	// RenderHeaders go with every render that replaces a page, to get past the origin's own cache.
 	RenderHeaders map[string]string `key:"render_headers,header value,header"`

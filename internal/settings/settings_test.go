@@ -105,7 +105,7 @@ func TestSpellingsThatMeanTheSame(t *testing.T) {
 	}
 	equal(t, "escape", mustParse(t, "tenant: $${TOKEN}$1", withToken).Tenant, "${TOKEN}$1")
 	equal(t, "cdn_ttl: 0 is a cap", mustParse(t, "cdn_ttl: 0", withToken).ISR().CDNTTL, time.Nanosecond)
-	equal(t, "no bypass cookies", mustParse(t, "bypass_cookies: []", withToken).BypassCookies, []string{})
+	equal(t, "an empty list", mustParse(t, "bypass_cookies: []", withToken).BypassCookies, []string{})
 }
 
 const hookStart = "webhooks:\n  cms:\n    scheme: token\n"
