@@ -222,3 +222,29 @@ func TestHintFromAnotherRuleCannotShareItsCookie(t *testing.T) {
 	equal(t, "hints", after.work(), 1)
 	after.get("/a").is("MISS hello stranger")
 }
+
+// net/http sends a name as the handler spelled it, and clients ignore its case.
+func TestReplyIsJudgedHoweverItsNamesAreSpelled(t *testing.T) {
+	w := newWorld(t)
+	spells := func(name, value string) {
+		w.origin(func(rw http.ResponseWriter, r *http.Request) {
+			rw.Header()[name] = []string{value}
+			reply(rw, 200, version(r))
+		})
+	}
+	a := w.start(everyMinute)
+
+	spells("set-cookie", "session=ann")
+	a.get("/a").is("MISS v1")
+	for name := range a.get("/a").is("HIT v1").Header() {
+		if strings.EqualFold(name, "Set-Cookie") {
+			t.Errorf("the stored page has %s", name)
+		}
+	}
+
+	spells("ETag", `"e"`)
+	a.get("/b").has("Etag", `"e"`)
+
+	spells("CDN-Cache-Control", "private")
+	a.get("/c").has("Cache-Status", "private")
+}

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"runtime/debug"
+	"slices"
 	"strconv"
 
 	"github.com/regen/regen/internal/httpcache"
@@ -114,7 +116,12 @@ func (w *replyWriter) WriteHeader(status int) {
 	if w.begun() || status < http.StatusOK {
 		return
 	}
-	w.status, w.sent = status, w.header.Clone()
+	// A handler may spell a name as it likes, as in "ETag" or "set-cookie".
+	w.status, w.sent = status, make(http.Header, len(w.header))
+	for _, name := range slices.Sorted(maps.Keys(w.header)) {
+		canonical := http.CanonicalHeaderKey(name)
+		w.sent[canonical] = append(w.sent[canonical], w.header[name]...)
+	}
 	close(w.ready)
 }
 
