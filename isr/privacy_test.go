@@ -248,3 +248,27 @@ func TestReplyIsJudgedHoweverItsNamesAreSpelled(t *testing.T) {
 	spells("CDN-Cache-Control", "private")
 	a.get("/c").has("Cache-Status", "private")
 }
+
+// A first miss goes without forwarding headers, but a key can still hold one.
+func TestKeyedForwardingHeaderReachesTheOrigin(t *testing.T) {
+	const name = "X-Forwarded-Prefix"
+	for by, c := range map[string]struct {
+		rule  isr.Rule
+		reply []string
+	}{
+		"rule": {isr.Rule{Match: "/**", Headers: []string{name}}, []string{"Cache-Control", isrPage}},
+		"Vary": {isr.Rule{Match: "/**"}, []string{"Cache-Control", isrPage, "Vary", name}},
+	} {
+		t.Run(by, func(t *testing.T) {
+			w := newWorld(t)
+			w.origin(func(rw http.ResponseWriter, r *http.Request) {
+				reply(rw, 200, "prefix="+r.Header.Get(name), c.reply...)
+			})
+			a := w.start(rules(c.rule))
+			a.get("/a", name, "/shop").is("MISS prefix=/shop")
+			a.get("/a", name, "/shop").is("HIT prefix=/shop")
+			equal(t, "the plain page", a.get("/a").Body.String(), "prefix=")
+			w.wantRenders(2)
+		})
+	}
+}

@@ -56,16 +56,16 @@ func (r *renderer) render(ctx context.Context, found sighting, asOf int64) (*dra
 	// The first request for a URL may be a link that works once, so it goes as
 	// the visitor sent it, where that could not put anything unkeyed in a page.
 	if r.visitor != nil && !r.rule.declares() && !replacing && r.key.Query == escapeQuery(r.visitor.URL.RawQuery) {
-		req := r.visitorRequest()
+		req := r.visitorRequest(header)
+		selecting := req.Header.Clone()
 		maps.Copy(req.Header, refresh)
-		d, err := r.ask(ctx, req, r.visitor.Header, old, asOf)
+		d, err := r.ask(ctx, req, selecting, old, asOf)
 		if !errors.Is(err, errPersonal) {
 			return d, err
 		}
 		// An anonymous render of the same variant decides what others get.
-		anonymous := r.visitor.Header.Clone()
-		anonymous["Cookie"] = header["Cookie"]
-		if variant, ok := r.rule.variant(r.vary(r.reply.Header), anonymous); ok {
+		selecting["Cookie"] = header["Cookie"]
+		if variant, ok := r.rule.variant(r.vary(r.reply.Header), selecting); ok {
 			header = variantHeader(variant)
 		}
 		own := r.reply
@@ -117,9 +117,13 @@ func (r *renderer) canReuse(old *ddbmodel.Meta) bool {
 	return old != nil && old.Kind == ddbmodel.KindPage && !r.bodyLost && !bodyIsOld(old, r.c.now())
 }
 
-func (r *renderer) visitorRequest() *http.Request {
+// visitorRequest returns the visitor's request as a miss sends it. A header that
+// a miss leaves off still goes if it is keyed, as it does in every later render.
+func (r *renderer) visitorRequest(keyed http.Header) *http.Request {
 	r.asSent = true
-	return r.request(r.visitor.Context(), httpcache.MissHeader(r.visitor.Header))
+	header := keyed.Clone()
+	maps.Copy(header, httpcache.MissHeader(r.visitor.Header))
+	return r.request(r.visitor.Context(), header)
 }
 
 // request returns a GET of the page, with nothing of any visitor's but header.
