@@ -19,13 +19,14 @@ type flight[V any] struct {
 	done  chan struct{}
 	value V
 	err   error
+	late  bool // it failed at its caller's deadline, which is no answer for others
 }
 
 var errFlightPanicked = errors.New("the call that this one waited for panicked")
 
 // do runs fn, or if a call for key is running, waits for that one's result
 // until ctx ends. As others may depend on fn, its context is not cancelled with
-// ctx, though it has the same deadline.
+// ctx. It has the same deadline, at which one of them takes over.
 func (f *flights[K, V]) do(ctx context.Context, key K, fn func(context.Context) (V, error)) (V, error) {
 	f.mu.Lock()
 	call, running := f.calls[key]
@@ -43,6 +44,9 @@ func (f *flights[K, V]) do(ctx context.Context, key K, fn func(context.Context) 
 		case <-call.done:
 			// Waiters wake all at once. The simulation puts them in order at this line.
 			trace.Log(ctx, "isr", "a shared call ended")
+			if call.late && ctx.Err() == nil {
+				return f.do(ctx, key, fn)
+			}
 			return call.value, call.err
 		case <-ctx.Done():
 			var none V
@@ -63,6 +67,9 @@ func (f *flights[K, V]) do(ctx context.Context, key K, fn func(context.Context) 
 		defer cancel()
 	}
 	call.value, call.err = fn(shared)
+	if call.late = call.err != nil && shared.Err() != nil; call.late {
+		<-ctx.Done() // its own timer may be an instant behind, and the caller will ask it
+	}
 	return call.value, call.err
 }
 
