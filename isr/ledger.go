@@ -42,8 +42,9 @@ type epochMark struct {
 
 // markRead identifies reads of marks that can stand for each other.
 type markRead struct {
-	page  *entry
-	epoch uint64
+	page    *entry
+	epoch   uint64
+	hurried bool // a worker's read may take longer than a visitor waits
 }
 
 func newLedger(table *ddbmodel.Table, lag time.Duration, now func() time.Time) *ledger {
@@ -162,7 +163,7 @@ func (l *ledger) mark(ctx context.Context, e *entry) (ddbmodel.Mark, error) {
 	}
 	// The result takes in the known marks, so that it answers any request for
 	// the page, whichever of them that one lacks.
-	all, err := l.markReads.do(ctx, markRead{e, epoch}, func(ctx context.Context) (ddbmodel.Mark, error) {
+	all, err := l.markReads.do(ctx, markRead{e, epoch, hurried(ctx)}, func(ctx context.Context) (ddbmodel.Mark, error) {
 		marks, err := l.table.Marks(ctx, unknown)
 		if err == nil {
 			l.remember(unknown, marks, epoch)

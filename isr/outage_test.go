@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -194,4 +195,34 @@ func TestMissingTableSaysWhatToDo(t *testing.T) {
 	a := w.start(func(c *isr.Config) { c.Table = "absent" })
 	_, err := a.regenerate(isr.Request{Path: "/a"})
 	wantError(t, err, err, `table "absent" not found: run "regen init"`)
+}
+
+func TestVisitorDoesNotWaitOnAWorkersRead(t *testing.T) {
+	w := newWorld(t)
+	a := w.start()
+	a.get("/a").is("MISS v1")
+	a.purge(isr.Purge{Paths: []string{"/a"}, Soft: true})
+
+	reached, resume := make(chan struct{}), make(chan struct{})
+	var taken, gaveUp atomic.Bool
+	w.Intercept(func(c awstest.Call) awstest.Fault {
+		if strings.Contains(string(c.Body), "MARK#") && !taken.Swap(true) {
+			close(reached)
+			select {
+			case <-resume:
+			case <-time.After(10 * time.Second):
+				gaveUp.Store(true)
+			}
+		}
+		return awstest.Pass
+	})
+	worker := async(func() error {
+		_, err := a.regenerate(isr.Request{Path: "/a"})
+		return err
+	})
+	<-reached
+	a.get("/a").is("STALE v1")
+	equal(t, "the visitor waited for the worker", gaveUp.Load(), false)
+	close(resume)
+	equal(t, "the worker's error", worker(), nil)
 }
