@@ -429,3 +429,16 @@ func TestOneVisitorsDeadlineIsNotTheOthers(t *testing.T) {
 	equal(t, "the first visitor's status", hasty(), http.StatusGatewayTimeout)
 	w.wantRenders(2)
 }
+
+func TestClockSetBackDuringARenderGivesNoNegativeTime(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		w.advance(-time.Hour)
+		reply(rw, 200, version(r), "Cache-Control", isrPage)
+	})
+	a := w.start(func(c *isr.Config) {
+		c.Observe = func(e isr.Event) { equal(t, "the origin's time in a "+string(e.Kind), e.OriginTime, 0) }
+	})
+	a.get("/a").is("MISS v1")
+	a.get("/a").is("HIT v1")
+}

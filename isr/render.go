@@ -170,7 +170,7 @@ func (r *renderer) fetch(ctx context.Context, req *http.Request, old *ddbmodel.M
 	if r.reply != nil {
 		r.reply.detach() // a visitor may want the rest of it, for however long
 	}
-	return d, r.c.now().Sub(start), err
+	return d, max(r.c.now().Sub(start), 0), err // the clock may have been set back
 }
 
 // place returns the draft for the page whose lease is held. If the reply's Vary
