@@ -177,7 +177,6 @@ func decodeMeta(raw item) (*Meta, error) {
 	if err := decode(raw, &it); err != nil || raw == nil {
 		return nil, err
 	}
-	duration := func(s float64) time.Duration { return time.Duration(s * float64(time.Second)).Round(time.Millisecond) }
 	path, query, _ := strings.Cut(it.URL, "?")
 	return &Meta{
 		Key: PageKey{Tenant: it.Tenant, DeployID: it.DeployID, Path: path, Query: query, Variant: it.Variant},
@@ -193,6 +192,12 @@ func decodeMeta(raw item) (*Meta, error) {
 
 		Failure: it.failure(),
 	}, nil
+}
+
+// duration reads a number of seconds.
+func duration(s float64) time.Duration {
+	const longest = 9e9 // the longest Duration, once rounded to a float, would overflow
+	return time.Duration(min(s, longest) * float64(time.Second)).Round(time.Millisecond)
 }
 
 // header is stored as "Name: value" lines: in a string if they are UTF-8, as

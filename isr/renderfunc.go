@@ -52,7 +52,7 @@ func (f RenderFunc) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	maps.Copy(w.Header(), page.Header.Clone())
 	if page.Revalidate > 0 {
-		seconds := (page.Revalidate + time.Second - 1) / time.Second
+		seconds := (page.Revalidate-1)/time.Second + 1
 		// The function sees no visitor, so its page is public. With no number, the
 		// stale window is the rule's MaxStale.
 		w.Header().Set("Cache-Control", fmt.Sprintf("public, s-maxage=%d, stale-while-revalidate", seconds))

@@ -1,8 +1,11 @@
 package isr_test
 
 import (
+	"context"
 	"fmt"
+	"math"
 	"net/http"
+	"net/url"
 	"slices"
 	"testing"
 	"time"
@@ -375,5 +378,26 @@ func TestUnstoredReplyKeepsWhatOuterMiddlewareSet(t *testing.T) {
 	})
 	for _, want := range []string{"MISS v1", "BYPASS v2"} {
 		a.get("/a").is(want).has("Set-Cookie", "csrf=1, session=1").has("Vary", "Origin, Accept")
+	}
+}
+
+func TestLongestDurationMeansForEver(t *testing.T) {
+	for name, c := range map[string]struct {
+		rule isr.Rule
+		page time.Duration
+	}{
+		"Rule.Revalidate": {rule: isr.Rule{Match: "/**", Revalidate: math.MaxInt64}},
+		"Rule.MaxStale":   {rule: isr.Rule{Match: "/**", Revalidate: time.Minute, MaxStale: math.MaxInt64}},
+		"Page.Revalidate": {rule: isr.Rule{Match: "/**"}, page: math.MaxInt64},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			w.origin(isr.RenderFunc(func(context.Context, *url.URL) (isr.Page, error) {
+				return isr.Page{Body: []byte("a"), Revalidate: c.page}, nil
+			}).ServeHTTP)
+			w.start(rules(c.rule)).get("/a").is("MISS a")
+			w.advance(time.Second)
+			w.start(rules(c.rule)).get("/a").is("HIT a")
+		})
 	}
 }
