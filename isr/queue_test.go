@@ -146,6 +146,8 @@ func TestEnqueue(t *testing.T) {
 			equal(t, "status", status(key), "QUEUED /caf%C3%A9")
 			_, err = a.Enqueue(t.Context(), isr.Request{Path: "/b", Key: key})
 			wantError(t, err, isr.ErrKeyReused, "")
+			_, err = a.Enqueue(t.Context(), isr.Request{Path: "/b", Key: "\uFFFF"}) // which SQS refuses in a message
+			wantError(t, err, isr.ErrInvalid, "printable")
 
 			equal(t, "messages", a.work(), 1)
 			equal(t, "status", status(key), "COMPLETED /caf%C3%A9")

@@ -106,10 +106,11 @@ func (c *Coordinator) requestJob(req Request) (*job, error) {
 
 func checkKey(key string) error {
 	const maxKey = 512
+	const notInSQS = "\uFFFE\uFFFF" // a message that holds one is refused
 	switch {
 	case len(key) > maxKey:
 		return invalid("the idempotency key is %d bytes long, and the limit is %d", len(key), maxKey)
-	case !utf8.ValidString(key) || strings.ContainsFunc(key, unicode.IsControl):
+	case !utf8.ValidString(key) || strings.ContainsFunc(key, unicode.IsControl) || strings.ContainsAny(key, notInSQS):
 		return invalid("the idempotency key %.40q is not printable text", key)
 	}
 	return nil
