@@ -143,9 +143,13 @@ func (v visit) holdsPage(ctx context.Context, a address) bool {
 	if a.rule.Bypass || a.rule.declares() || len(a.key.URL()) > maxURL {
 		return false
 	}
-	if variant, ok := a.rule.variant(nil, v.r.Header); ok {
-		a = a.withVariant(variant)
-	}
+	// What a rule keys on leaves no trace on the plain page, which may be stored alone too.
+	variant, ok := a.rule.variant(nil, v.r.Header)
+	return ok && variant != "" && v.holdsRow(ctx, a.withVariant(variant)) || v.holdsRow(ctx, a)
+}
+
+// holdsRow is holdsPage for one row.
+func (v visit) holdsRow(ctx context.Context, a address) bool {
 	s, state, err := v.c.look(ctx, a, ddbmodel.Parts{Lock: true, Head: true})
 	if err != nil {
 		// This instance, at least, must not serve its copy. Whether others have one

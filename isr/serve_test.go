@@ -331,6 +331,14 @@ func TestUnsafeRequestsPurge(t *testing.T) {
 	equal(t, "a form's POST wrote", slices.Contains(w.ops(), "UpdateItem"), false)
 }
 
+func TestUnsafeRequestPurgesThoughItsOwnVariantIsNotStored(t *testing.T) {
+	w := newWorld(t)
+	a := w.start(rules(isr.Rule{Match: "/**", Cookies: []string{"lang"}}))
+	a.get("/a").is("MISS v1")
+	a.do(http.MethodPost, "/a", "Cookie", "lang=fr").is("BYPASS v2")
+	a.get("/a").is("MISS v3")
+}
+
 func TestUnsafeRequestCatchesARenderInFlight(t *testing.T) {
 	w := newWorld(t)
 	a := w.start()
