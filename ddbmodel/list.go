@@ -31,7 +31,8 @@ type Listing struct {
 // index, so a page may be listed a moment after it is published.
 func (t *Table) List(ctx context.Context, l Listing) (pages []*Meta, cursor string, err error) {
 	site := listPK(l.Tenant, l.DeployID)
-	in, err := t.query("list_pk", site, "list_sk", listSK("/"+strings.TrimPrefix(l.Prefix, "/")))
+	l.Prefix = "/" + strings.TrimPrefix(l.Prefix, "/")
+	in, err := t.query("list_pk", site, "list_sk", listSK(l.Prefix))
 	if err != nil {
 		return nil, "", err
 	}
