@@ -200,3 +200,13 @@ func TestKeyOnARouteThatIsNotCached(t *testing.T) {
 		t.Errorf("the key on another path gave %v", err)
 	}
 }
+
+func TestHintFindsAHostThatIsAnIPv6Address(t *testing.T) {
+	w := newWorld(t)
+	a := w.start(func(c *isr.Config) { c.Hosts = []string{"[::1]:8080"} })
+	a.get("http://[::1]:8080/a").is("MISS v1")
+	w.advance(time.Minute)
+	a.get("http://[::1]:8080/a").is("STALE v1")
+	a.work()
+	a.get("http://[::1]:8080/a").is("HIT v2")
+}

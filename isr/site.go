@@ -78,6 +78,9 @@ func (s *site) serving(host string) *tenant {
 	if only, ok := s.tenants[""]; ok {
 		return only
 	}
+	if t := s.tenants[host]; t != nil { // as in a hint, where an IPv6 address has no brackets
+		return t
+	}
 	return s.tenants[hostname(host)]
 }
 
