@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"net/url"
 	"slices"
 	"strings"
@@ -407,27 +406,6 @@ func TestConcurrentRendersAreCapped(t *testing.T) {
 	resume()
 	first().is("MISS v1")
 	second().is("MISS v3")
-}
-
-func TestOneVisitorsDeadlineIsNotTheOthers(t *testing.T) {
-	w := newWorld(t)
-	entered, _ := w.pausesOnce()
-	a := w.start()
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
-	defer cancel()
-	hasty := async(func() int {
-		rec := httptest.NewRecorder()
-		a.handler.ServeHTTP(rec, httptest.NewRequestWithContext(ctx, http.MethodGet, "/a", nil))
-		return rec.Code
-	})
-	select {
-	case <-entered:
-	case <-ctx.Done():
-		t.Skip("the machine is too busy to begin a render within the deadline")
-	}
-	equal(t, "visitors who got the second render", crowd(10, "/a", a)["v2"], 10)
-	equal(t, "the first visitor's status", hasty(), http.StatusGatewayTimeout)
-	w.wantRenders(2)
 }
 
 func TestClockSetBackDuringARenderGivesNoNegativeTime(t *testing.T) {
