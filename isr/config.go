@@ -160,13 +160,8 @@ func (cfg Config) withDefaults() Config {
 	if cfg.Rand == nil {
 		cfg.Rand = rand.Reader
 	}
-	canonical := http.Header{}
-	for name, values := range cfg.RenderHeaders {
-		for _, value := range values {
-			canonical.Add(name, value)
-		}
-	}
-	cfg.RenderHeaders = canonical
+	cfg.RenderHeaders = cfg.RenderHeaders.Clone()
+	canonicalize(cfg.RenderHeaders)
 	return cfg
 }
 

@@ -22,6 +22,7 @@ func (v visit) forward(how httpcache.Outcome, peek func(request http.Header, sta
 	r := v.r
 	v.r = r.Clone(r.Context())
 	w := &headerHook{ResponseWriter: v.w, before: func(status int) {
+		canonicalize(v.w.Header())
 		if peek != nil {
 			peek(v.r.Header, status, v.w.Header())
 		}

@@ -247,6 +247,13 @@ func TestReplyIsJudgedHoweverItsNamesAreSpelled(t *testing.T) {
 
 	spells("CDN-Cache-Control", "private")
 	a.get("/c").has("Cache-Status", "private")
+
+	spells("cache-control", "s-maxage=60")
+	for name, lines := range a.get("/d", "Authorization", "x").has("X-Regen-Cache", "BYPASS").Header() {
+		if strings.EqualFold(name, "Cache-Control") && !strings.Contains(lines[0], "private") {
+			t.Errorf("a member's reply has %s: %s", name, lines)
+		}
+	}
 }
 
 // A first miss goes without forwarding headers, but a key can still hold one.

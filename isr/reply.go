@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net/http"
 	"runtime/debug"
 	"slices"
@@ -87,6 +86,17 @@ func (rep *reply) readUpTo(limit int64) error {
 // forget frees what has been read.
 func (rep *reply) forget() { rep.read = bytes.Buffer{} }
 
+// canonicalize respells names that were put straight into the map, such as
+// "ETag" or "set-cookie", so that they are found.
+func canonicalize(h http.Header) {
+	for name, lines := range h {
+		if canonical := http.CanonicalHeaderKey(name); canonical != name {
+			h[canonical] = slices.Concat(h[canonical], lines)
+			delete(h, name)
+		}
+	}
+}
+
 // contentLength is -1 if h declares none.
 func contentLength(h http.Header) int64 {
 	n, err := strconv.ParseInt(h.Get("Content-Length"), 10, 64)
@@ -116,12 +126,8 @@ func (w *replyWriter) WriteHeader(status int) {
 	if w.begun() || status < http.StatusOK {
 		return
 	}
-	// A handler may spell a name as it likes, as in "ETag" or "set-cookie".
-	w.status, w.sent = status, make(http.Header, len(w.header))
-	for _, name := range slices.Sorted(maps.Keys(w.header)) {
-		canonical := http.CanonicalHeaderKey(name)
-		w.sent[canonical] = append(w.sent[canonical], w.header[name]...)
-	}
+	w.status, w.sent = status, w.header.Clone()
+	canonicalize(w.sent)
 	close(w.ready)
 }
 
