@@ -40,7 +40,7 @@ func forwarding(name string) bool {
 	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")
 	switch name {
 	case "forwarded", "x-forwarded", "x-real-ip", "x-client-ip", "client-ip", "true-client-ip",
-		"x-cluster-client-ip", "cf-connecting-ip", "fastly-client-ip",
+		"x-cluster-client-ip", "cf-connecting-ip", "fastly-client-ip", "cloudfront-viewer-address",
 		"x-host", "x-http-host-override", "x-rewrite-url",
 		"x-scheme", "x-url-scheme", "front-end-https", "cf-visitor", "cloudfront-forwarded-proto",
 		"x-http-method", "x-http-method-override", "x-method-override",

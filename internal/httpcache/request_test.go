@@ -14,6 +14,7 @@ func TestMissHeader(t *testing.T) {
 		X_Forwarded_Host: other.example
 		X-Forwarded-Prefix: /other
 		X-Real-IP: 192.0.2.1
+		CloudFront-Viewer-Address: 192.0.2.1:46532
 		X-Original-URL: /other
 		X-Rewrite-URL: /other
 		X-HTTP-Method-Override: DELETE
