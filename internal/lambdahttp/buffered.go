@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"strconv"
 	"strings"
@@ -83,7 +84,8 @@ func (res response) encode(ev *event) []byte {
 	if ev.v2() {
 		out.Headers, out.Cookies = flatten(res.header)
 	} else {
-		out.MultiValueHeaders = res.header
+		out.MultiValueHeaders = maps.Clone(res.header)
+		maps.DeleteFunc(out.MultiValueHeaders, func(_ string, lines []string) bool { return len(lines) == 0 })
 	}
 	// Text goes as text: it is smaller, and a REST API decodes base64 only
 	// for the media types that it has been told are binary.

@@ -82,6 +82,19 @@ func TestCookies(t *testing.T) {
 	})
 }
 
+// The origin's proxy and stored pages use a nil entry to keep a type from being guessed.
+func TestHeaderWithNoValueIsLeftOut(t *testing.T) {
+	each(t, frontEnds, func(t *testing.T, fe frontEnd) {
+		res := fe.visit(t, fe.adapter(func(w http.ResponseWriter, r *http.Request) {
+			w.Header()["Content-Type"] = nil
+			io.WriteString(w, "<html>")
+		}), get("/"))
+		if lines, ok := res.header["Content-Type"]; ok {
+			t.Errorf("Content-Type is sent as %#v", lines)
+		}
+	})
+}
+
 func TestLargePage(t *testing.T) {
 	text := bytes.Repeat([]byte("<p>a page</p>\n"), 600_000)
 	noise := make([]byte, 5<<20) // fits as it is, but not in base64
