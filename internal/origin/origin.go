@@ -6,7 +6,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -65,14 +64,17 @@ func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// ReverseProxy aborts on a cut body only under an http.Server. In a background
 	// render or on Lambda it would return as if the body were whole.
-	if ctx := r.Context(); ctx.Value(http.ServerContextKey) == nil {
-		r = r.WithContext(context.WithValue(ctx, http.ServerContextKey, new(http.Server)))
+	ctx := r.Context()
+	if ctx.Value(http.ServerContextKey) == nil {
+		ctx = context.WithValue(ctx, http.ServerContextKey, new(http.Server))
 	}
-	// A nil entry keeps net/http from guessing a type where the origin gives none.
-	if h := w.Header(); h["Content-Type"] == nil {
-		h["Content-Type"] = nil
+	r = r.WithContext(ctx)
+	x := &exchange{ResponseWriter: w, takesHints: r.Proto != "HTTP/1.0"}
+	if r.Body != nil && r.ContentLength != 0 {
+		x.upload = &upload{ReadCloser: r.Body}
+		r.Body = x.upload
 	}
-	p.reverse.ServeHTTP(w, r)
+	p.reverse.ServeHTTP(x, r)
 }
 
 // climbs reports whether some server would take a decoded path to lead out of the base path.
@@ -92,9 +94,6 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 		RawQuery:   in.URL.RawQuery,
 		ForceQuery: in.URL.ForceQuery,
 	}
-	if out.Body != nil {
-		out.Body = &endedBody{ReadCloser: out.Body}
-	}
 	if in.Host != "" {
 		out.Header.Set("X-Forwarded-Host", in.Host)
 		out.Header.Set("X-Forwarded-Proto", scheme(in))
@@ -106,21 +105,6 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 		}
 		out.Header.Set("X-Forwarded-For", strings.Join(append(slices.Clip(in.Header["X-Forwarded-For"]), client), ", "))
 	}
-}
-
-// endedBody does not read a request's body again once it has ended. The transport
-// would, to look for bytes past the declared length. By then a quick origin's reply
-// may have begun, at which the server closes the body, and the error would cut the reply.
-type endedBody struct {
-	io.ReadCloser
-	err error
-}
-
-func (b *endedBody) Read(p []byte) (n int, err error) {
-	if b.err == nil {
-		n, b.err = b.ReadCloser.Read(p)
-	}
-	return n, b.err
 }
 
 // scheme returns the scheme that the visitor used.
@@ -139,7 +123,7 @@ func (p *proxy) fail(w http.ResponseWriter, r *http.Request, err error) {
 		p.log.ErrorContext(r.Context(), "no reply from the origin: "+advice,
 			"origin", p.base.Redacted(), "method", r.Method, "path", r.URL.Path, "error", err)
 	}
-	if f, ok := w.(interface{ Fail(error) }); ok {
+	if f, ok := w.(*exchange).ResponseWriter.(interface{ Fail(error) }); ok {
 		f.Fail(fmt.Errorf("no reply from the origin: %w", err))
 		return
 	}

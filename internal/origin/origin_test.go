@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -161,6 +162,68 @@ func TestNoTypeIsGuessed(t *testing.T) {
 	defer reply.Body.Close()
 	if got := reply.Header["Content-Type"]; got != nil {
 		t.Errorf("Content-Type is %q", got)
+	}
+}
+
+func TestEarlyHints(t *testing.T) {
+	s := start(t, func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusEarlyHints)
+		w.Header()["Content-Type"] = nil
+		io.WriteString(w, "<html>")
+	})
+	front := start(t, proxyTo(t, s.URL, t.Output()).ServeHTTP)
+	for proto, hinted := range map[string]bool{"HTTP/1.1": true, "HTTP/1.0": false} {
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", front.Listener.Addr().String())
+		if err != nil {
+			t.Fatal(err)
+		}
+		io.WriteString(conn, "GET / "+proto+"\r\nHost: x\r\nConnection: close\r\n\r\n")
+		raw, _ := io.ReadAll(conn)
+		conn.Close()
+		got := string(raw)
+		if strings.HasPrefix(got, proto+" 103") != hinted || !strings.Contains(got, proto+" 200") || strings.Contains(got, "Content-Type") {
+			t.Errorf("%s: got %q, want hints %t and a 200 with no type", proto, got, hinted)
+		}
+	}
+}
+
+func TestUploadOutlastsTheStartOfItsReply(t *testing.T) {
+	s := start(t, func(w http.ResponseWriter, r *http.Request) {
+		control := http.NewResponseController(w)
+		if err := errors.Join(control.EnableFullDuplex(), control.Flush()); err != nil {
+			t.Error(err)
+		}
+		io.Copy(w, r.Body)
+	})
+	front := start(t, proxyTo(t, s.URL, t.Output()).ServeHTTP)
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
+	defer cancel()
+	body, upload := io.Pipe()
+	context.AfterFunc(ctx, func() { upload.CloseWithError(ctx.Err()) })
+	r, _ := http.NewRequestWithContext(ctx, http.MethodPost, front.URL, io.MultiReader(strings.NewReader("he"), body))
+	resp, err := front.Client().Do(r)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	io.WriteString(upload, "llo")
+	upload.Close()
+	if got, err := io.ReadAll(resp.Body); string(got) != "hello" {
+		t.Errorf("the origin read %q, %v", got, err)
+	}
+}
+
+func TestWholeUploadKeepsItsConnection(t *testing.T) {
+	s := start(t, func(_ http.ResponseWriter, r *http.Request) { io.Copy(io.Discard, r.Body) })
+	front := start(t, proxyTo(t, s.URL, t.Output()).ServeHTTP)
+	r, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, front.URL, strings.NewReader("hello"))
+	resp, err := front.Client().Do(r)
+	if err != nil {
+		t.Fatal(err)
+	}
+	resp.Body.Close()
+	if resp.Close {
+		t.Error("the reply closes the connection")
 	}
 }
 
