@@ -97,6 +97,16 @@ func TestUnchangedLargeBodyNeedsRoomOnlyOnce(t *testing.T) {
 	w.wantRenders(2)
 }
 
+func TestBodyAfterA204IsDropped(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, _ *http.Request) {
+		reply(rw, http.StatusNoContent, "null", "Cache-Control", "no-store")
+	})
+	got := w.start().get("/a")
+	equal(t, "the status", got.Code, http.StatusNoContent)
+	equal(t, "the body", got.Body.String(), "")
+}
+
 func TestEventStreamFlowsAtOnce(t *testing.T) {
 	w := newWorld(t)
 	w.origin(func(rw http.ResponseWriter, r *http.Request) {

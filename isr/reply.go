@@ -120,6 +120,10 @@ type replyWriter struct {
 
 func (w *replyWriter) begun() bool { return w.status != 0 || w.refused != nil }
 
+func (w *replyWriter) bodiless() bool {
+	return w.status == http.StatusNoContent || w.status == http.StatusNotModified
+}
+
 func (w *replyWriter) Header() http.Header { return w.header }
 
 func (w *replyWriter) WriteHeader(status int) {
@@ -135,6 +139,9 @@ func (w *replyWriter) Write(p []byte) (int, error) {
 	w.WriteHeader(http.StatusOK)
 	if len(p) == 0 {
 		return 0, nil
+	}
+	if w.bodiless() {
+		return 0, http.ErrBodyNotAllowed
 	}
 	if n := contentLength(w.sent); n >= 0 && w.written+int64(len(p)) > n {
 		w.Fail(http.ErrContentLength)
@@ -163,7 +170,7 @@ func (w *replyWriter) finish(cancelled error) {
 		w.Fail(cancelled)
 	}
 	w.WriteHeader(http.StatusOK)
-	if w.written < contentLength(w.sent) && w.status != http.StatusNotModified && w.status != http.StatusNoContent {
+	if w.written < contentLength(w.sent) && !w.bodiless() {
 		w.Fail(errCutBody)
 	}
 	w.pipe.Close()
