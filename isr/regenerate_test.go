@@ -145,18 +145,27 @@ func TestWorkInProgress(t *testing.T) {
 }
 
 func TestPausedHolderIsFencedOut(t *testing.T) {
-	for _, key := range []string{"", "k"} {
-		t.Run("key="+key, func(t *testing.T) {
+	for name, keys := range map[string]struct{ paused, successor string }{
+		"no keys": {}, "two keys": {"k", "other"}, "one key": {"k", "k"},
+	} {
+		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
 			a, b := w.start(), w.start()
 			entered, resume := w.pausesOnce()
-			paused := async(func() error { _, err := a.regenerate(isr.Request{Path: "/a", Key: key}); return err })
+			var got isr.Result
+			paused := async(func() (err error) { got, err = a.regenerate(isr.Request{Path: "/a", Key: keys.paused}); return err })
 			<-entered
 
 			w.advance(time.Minute)
-			b.wantOutcome(isr.Request{Path: "/a", Key: key}, isr.OutcomeRegenerated)
+			recorded := b.wantOutcome(isr.Request{Path: "/a", Key: keys.successor}, isr.OutcomeRegenerated)
 			resume()
-			wantError(t, paused(), isr.ErrInProgress, "lost its lease")
+			if name == "one key" {
+				recorded.Outcome = isr.OutcomeReplayed
+				equal(t, "the paused holder's error", paused(), nil)
+				equal(t, "the paused holder's result", got, recorded)
+			} else {
+				wantError(t, paused(), isr.ErrInProgress, "lost its lease")
+			}
 			w.start().get("/a").is("HIT v2")
 			a.get("/a").is("HIT v2")
 		})
