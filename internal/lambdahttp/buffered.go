@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"maps"
 	"net/http"
 	"strconv"
 	"strings"
@@ -84,8 +83,7 @@ func (res response) encode(ev *event) []byte {
 	if ev.v2() {
 		out.Headers, out.Cookies = flatten(res.header)
 	} else {
-		out.MultiValueHeaders = maps.Clone(res.header)
-		maps.DeleteFunc(out.MultiValueHeaders, func(_ string, lines []string) bool { return len(lines) == 0 })
+		out.MultiValueHeaders = res.header
 	}
 	// Text goes as text: it is smaller, and a REST API decodes base64 only
 	// for the media types that it has been told are binary.

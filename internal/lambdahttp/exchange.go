@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"maps"
 	"net/http"
 	"runtime/debug"
 	"strconv"
@@ -124,6 +125,8 @@ func (w *writer) Flush() {
 	w.WriteHeader(http.StatusOK)
 	if !w.sent {
 		w.sent = true
+		// A name with no value, which keeps a type from being guessed, is not sent.
+		maps.DeleteFunc(w.res.header, func(_ string, lines []string) bool { return len(lines) == 0 })
 		w.head <- w.res
 	}
 	if w.left == 0 {

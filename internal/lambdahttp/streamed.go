@@ -45,7 +45,7 @@ func (b *padded) Read(p []byte) (int, error) {
 func flatten(h http.Header) (headers map[string]string, cookies []string) {
 	headers = make(map[string]string, len(h))
 	for name, values := range h {
-		if name != "Set-Cookie" && len(values) > 0 {
+		if name != "Set-Cookie" {
 			headers[name] = strings.Join(values, ", ")
 		}
 	}
