@@ -82,7 +82,7 @@ func (c *Coordinator) run(ctx context.Context, j *job, origin http.Handler) (Res
 	_, result, err := c.regenerate(ctx, j)
 	if errors.Is(err, errLeaseLost) && j.callerKey != "" {
 		// If it lost to a duplicate that has finished, nothing is in progress.
-		if record, _ := c.recorded(ctx, j); record.Status == ddbmodel.Completed {
+		if record, _ := c.recorded(ctx, j.claim("")); record.Status == ddbmodel.Completed {
 			return replay(record), nil
 		}
 	}
@@ -91,16 +91,16 @@ func (c *Coordinator) run(ctx context.Context, j *job, origin http.Handler) (Res
 
 // recall binds j's key to it, and returns the record, if any, of an earlier call.
 func (c *Coordinator) recall(ctx context.Context, j *job) (ddbmodel.Record, error) {
-	known, err := c.bind(ctx, c.keyPartition(j.tenant, j.callerKey), j.claim(""), j.key.URL())
+	claim := j.claim("")
+	known, err := c.bind(ctx, c.keyPartition(j.tenant, j.callerKey), claim, j.key.URL())
 	if err != nil || !known {
 		return ddbmodel.Record{}, err
 	}
-	return c.recorded(ctx, j)
+	return c.recorded(ctx, claim)
 }
 
-// recorded returns j's record, which is zero if there is none.
-func (c *Coordinator) recorded(ctx context.Context, j *job) (ddbmodel.Record, error) {
-	claim := j.claim("")
+// recorded returns a request's record, which is zero if there is none.
+func (c *Coordinator) recorded(ctx context.Context, claim ddbmodel.Claim) (ddbmodel.Record, error) {
 	record, err := c.table.Record(ctx, claim.Page, claim.Key, c.now())
 	if record == nil {
 		return ddbmodel.Record{}, err
