@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"slices"
 	"strings"
@@ -415,6 +416,32 @@ func TestConcurrentRendersAreCapped(t *testing.T) {
 	resume()
 	first().is("MISS v1")
 	second().is("MISS v3")
+}
+
+func TestOneVisitorsDeadlineIsNotTheOthers(t *testing.T) {
+	// The deadline grows until the machine is quick enough to begin a render within it.
+	for limit := time.Second; limit < time.Minute; limit *= 2 {
+		w := newWorld(t)
+		entered, _ := w.pausesOnce()
+		a := w.start()
+		ctx, cancel := context.WithTimeout(t.Context(), limit)
+		t.Cleanup(cancel)
+		hasty := async(func() int {
+			rec := httptest.NewRecorder()
+			a.handler.ServeHTTP(rec, httptest.NewRequestWithContext(ctx, http.MethodGet, "/a", nil))
+			return rec.Code
+		})
+		select {
+		case <-entered:
+			equal(t, "visitors who got the second render", crowd(10, "/a", a)["v2"], 10)
+			equal(t, "the first visitor's status", hasty(), http.StatusGatewayTimeout)
+			w.wantRenders(2)
+			return
+		case <-ctx.Done():
+			hasty()
+		}
+	}
+	t.Fatal("no render began")
 }
 
 func TestClockSetBackDuringARenderGivesNoNegativeTime(t *testing.T) {
