@@ -267,3 +267,14 @@ func TestListingNeedsNoLimit(t *testing.T) {
 		t.Errorf("got %d pages from %s", len(pages), query)
 	}
 }
+
+func TestListingsPrefixNeedsNoSlash(t *testing.T) {
+	f := newTable(t)
+	f.want(f.publish(f.begin(pageA, "w", t0, ""), "g", t0), nil)
+	for prefix, want := range map[string]int{"/a": 1, "a": 1, "b": 0} {
+		pages, _, err := f.List(t.Context(), ddbmodel.Listing{Prefix: prefix})
+		if err != nil || len(pages) != want {
+			t.Errorf("prefix %q: got %d pages and %v, want %d", prefix, len(pages), err, want)
+		}
+	}
+}
