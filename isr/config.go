@@ -60,6 +60,14 @@ type Config struct {
 	// BypassCookies send a request straight to the origin. A name that ends in *
 	// is a prefix. Next.js's draft cookies and WordPress's login cookies always do.
 	BypassCookies []string
+	// IgnoreCookies names the cookies that change no page, so that a visitor who
+	// has only these is a stranger. If it is nil, they are the usual analytics
+	// cookies. A name that ends in * is a prefix.
+	IgnoreCookies []string
+	// IdentityHeaders adds to the headers that say who is asking, which are those
+	// whose names speak of a user, token, session or the like. A name that starts
+	// with - is taken out.
+	IdentityHeaders []string
 	// RenderHeaders go with every render that replaces a page, to get past the
 	// origin's own cache. So they do for a new query or variant of a purged page,
 	// and never for a redirect or a URL whose last reply could not be stored.

@@ -9,6 +9,11 @@ import (
 	"strings"
 )
 
+// Nobody is the address of a request that is made for no visitor. It is one of
+// AS112's (RFC 7535), which sends no HTTP. Libraries class it as public, as they do
+// not the documentation ranges, so no origin takes it for a local caller.
+const Nobody = "192.31.196.1"
+
 var (
 	// Keys are headers whose value stays the same from one request to the next.
 	// Stored idempotency records are named by a hash of them.
