@@ -109,7 +109,8 @@ func (r *renderer) supersedes(ctx context.Context, found sighting) bool {
 			return false
 		}
 	}
-	return found.entry.meta.Kind == ddbmodel.KindPage && found.entry.meta.Status/100 != 3
+	return found.entry.meta.Kind == ddbmodel.KindPage && found.entry.meta.Status/100 != 3 &&
+		found.entry.meta.Header["X-Middleware-Rewrite"] == nil
 }
 
 // canReuse reports whether old's body can serve a new generation.

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
-
 	"github.com/regen/regen/ddbmodel"
 )
 
@@ -102,14 +100,14 @@ func (s *site) named(host string) (*tenant, error) {
 
 // locate returns the plain page at a canonical path and an escaped query.
 func (s *site) locate(t *tenant, path, query string) address {
-	r, decoded := s.noRule, decodePath(path)
-	for _, candidate := range s.rules {
-		if doublestar.MatchUnvalidated(candidate.Match, decoded) {
-			r = candidate
-			break
-		}
+	r, inherited := s.ruleFor(path), false
+	if owners := owners(path); owners != nil {
+		r, inherited = s.dataRule(path, owners)
 	}
-	return address{ddbmodel.PageKey{Tenant: t.name, DeployID: s.deployID, Path: path, Query: r.query(query)}, t, r}
+	if !inherited {
+		query = r.query(query)
+	}
+	return address{ddbmodel.PageKey{Tenant: t.name, DeployID: s.deployID, Path: path, Query: query}, t, r}
 }
 
 // parse returns the plain page at a URL as a caller wrote it.

@@ -38,10 +38,14 @@ func tagTarget(tenant, tag string) ddbmodel.Target {
 
 // targetsOf returns every target whose purge applies to m.
 func targetsOf(m *ddbmodel.Meta) []ddbmodel.Target {
-	tenant, parts := m.Key.Tenant, segments(m.Key.Path)
-	targets := []ddbmodel.Target{pathTarget(tenant, m.Key.Path)}
-	for depth := range min(len(parts), maxDepth) + 1 {
-		targets = append(targets, prefixTarget(tenant, parts[:depth]))
+	var targets []ddbmodel.Target
+	tenant := m.Key.Tenant
+	for _, path := range append(owners(m.Key.Path), m.Key.Path) {
+		parts := segments(path)
+		targets = append(targets, pathTarget(tenant, path))
+		for depth := range min(len(parts), maxDepth) + 1 {
+			targets = append(targets, prefixTarget(tenant, parts[:depth]))
+		}
 	}
 	for _, tag := range m.Tags {
 		targets = append(targets, tagTarget(tenant, tag))
