@@ -55,8 +55,8 @@ type App struct {
 // New wires an instance. It calls AWS only to look up a queue given by name.
 func New(ctx context.Context, cfg Config) (*App, error) {
 	s := cfg.Settings
-	if s.Origin == nil {
-		return nil, settings.ErrNoOrigin
+	if err := s.CanServe(); err != nil {
+		return nil, err
 	}
 	a := &App{settings: s, log: cmp.Or(cfg.Logger, slog.Default()), aws: Clients(cfg.AWS)}
 	if err := CheckBucketName(a.aws, s.Bucket); err != nil {
@@ -81,7 +81,9 @@ func New(ctx context.Context, cfg Config) (*App, error) {
 		return nil, err
 	}
 
-	a.origin = origin.New(s.Origin, a.log)
+	proxy := s.Proxy()
+	proxy.Logger = a.log
+	a.origin = origin.New(proxy)
 	// Idempotency sits behind the coordinator, which labels its replies and
 	// refuses unknown hosts, and out of the way of a hit.
 	a.site = a.coordinator.Middleware(a.guardRoutes(guard, a.origin))

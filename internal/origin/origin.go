@@ -2,6 +2,7 @@
 package origin
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -17,7 +18,24 @@ import (
 	"time"
 )
 
-// New returns a handler that forwards every request to the origin at base, below base's path.
+// Config configures the proxy. Only URL is required.
+type Config struct {
+	// URL is the origin's address. Requests go below its path.
+	URL *url.URL
+	// PublicURL is the scheme and host that visitors use, if they are known.
+	PublicURL *url.URL
+	// Hosts are the public hosts, if there are several. Their scheme is PublicURL's, or else https.
+	Hosts []string
+	// SendPublicHost asks the origin by the public host, and not by its own.
+	SendPublicHost bool
+
+	// Dial opens connections to the origin, by default over TCP.
+	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
+	// Logger is [slog.Default] by default.
+	Logger *slog.Logger
+}
+
+// New returns a handler that forwards every request to the origin.
 //
 // The origin gets its own Host. X-Forwarded-Host and X-Forwarded-Proto describe the request's Host, and
 // X-Forwarded-For its RemoteAddr; a render that must not depend on the visitor leaves those two empty.
@@ -25,7 +43,11 @@ import (
 // If the reply's body is cut short, the handler panics with http.ErrAbortHandler. If there is
 // no reply, and the ResponseWriter has a method Fail(error), that is called and nothing is
 // written. Any other ResponseWriter gets a 502 or 504.
-func New(base *url.URL, log *slog.Logger) http.Handler {
+func New(cfg Config) http.Handler {
+	if cfg.Dial == nil {
+		cfg.Dial = (&net.Dialer{Timeout: 10 * time.Second}).DialContext
+	}
+	base, log := cfg.URL, cmp.Or(cfg.Logger, slog.Default())
 	p := &proxy{base: base, prefix: strings.TrimRight(base.EscapedPath(), "/"), log: log}
 	p.reverse = httputil.ReverseProxy{
 		Rewrite:        p.rewrite,
@@ -35,7 +57,7 @@ func New(base *url.URL, log *slog.Logger) http.Handler {
 		BufferPool:     &buffers{},
 		Transport: &http.Transport{
 			Proxy:               http.ProxyFromEnvironment, // which never proxies loopback
-			DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+			DialContext:         cfg.Dial,
 			TLSHandshakeTimeout: 10 * time.Second,
 			ForceAttemptHTTP2:   true,
 			HTTP2:               &http.HTTP2Config{SendPingTimeout: 15 * time.Second},

@@ -25,7 +25,7 @@ func proxyTo(t testing.TB, base string, log io.Writer) *proxy {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return New(u, slog.New(slog.NewTextHandler(log, nil))).(*proxy)
+	return New(Config{URL: u, Logger: slog.New(slog.NewTextHandler(log, nil))}).(*proxy)
 }
 
 func start(t *testing.T, h http.HandlerFunc) *httptest.Server {

@@ -8,6 +8,24 @@ import (
 	"github.com/regen/regen/internal/webhook"
 )
 
+// ErrNoOrigin is the error of [Settings.CanServe] when Origin is nil.
+var ErrNoOrigin = errors.New(`no origin is set: pass --origin URL, set REGEN_ORIGIN, or add "origin:" to regen.yaml`)
+
+// CanServe reports what a server needs and the settings lack. Load does not ask
+// for it, since a file may leave it to the environment, a command or the stack.
+func (s *Settings) CanServe() error {
+	switch {
+	case s.Origin == nil:
+		return ErrNoOrigin
+	case s.OriginHost == HostPublic && !s.KnowsPublicHost():
+		return errors.New(`"origin_host: public" needs the host that visitors use: set public_url (REGEN_PUBLIC_URL), or hosts`)
+	}
+	return nil
+}
+
+// KnowsPublicHost reports whether the settings say where visitors find the site.
+func (s *Settings) KnowsPublicHost() bool { return s.PublicURL != "" || len(s.Hosts) > 0 }
+
 // A checker has rules that span its keys.
 type checker interface{ check() error }
 

@@ -1,17 +1,25 @@
 package settings
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
+	"strings"
 	"time"
 
+	"github.com/regen/regen/internal/origin"
 	"github.com/regen/regen/internal/webhook"
 	"github.com/regen/regen/isr"
 )
 
-// ErrNoOrigin is for commands that serve to return when Origin is nil.
-var ErrNoOrigin = errors.New(`no origin is set: pass --origin URL, set REGEN_ORIGIN, or add "origin:" to regen.yaml`)
+// Proxy returns the configuration of the proxy to the origin.
+func (s *Settings) Proxy() origin.Config {
+	cfg := origin.Config{URL: s.Origin, Hosts: s.Hosts, SendPublicHost: s.OriginHost == HostPublic}
+	if scheme, host, ok := strings.Cut(s.PublicURL, "://"); ok {
+		cfg.PublicURL = &url.URL{Scheme: scheme, Host: host}
+	}
+	return cfg
+}
 
 // ISR returns the coordinator's configuration. The caller adds the AWS clients
 // and the queue's URL. Its rule i is route i.
@@ -24,6 +32,8 @@ func (s *Settings) ISR() isr.Config {
 		DeployID:               s.DeployID,
 		PublicURL:              s.PublicURL,
 		BypassCookies:          s.BypassCookies,
+		IgnoreCookies:          s.IgnoreCookies,
+		IdentityHeaders:        s.IdentityHeaders,
 		HonorRequestDirectives: s.HonorRequestDirectives,
 		CDNTTL:                 explicit(s.CDNTTL, time.Nanosecond), // which is sent as 0 seconds
 		Lease:                  s.Lease,

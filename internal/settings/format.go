@@ -36,7 +36,8 @@ var formats = map[string]format{
 	"text":         {parse: matching(`\S`, "is empty: give it a value, or remove it"), commas: true},
 	"name":         {parse: parseName},
 	"hook":         {parse: matching(`^[\w-][\w.-]{0,63}$`, "is part of a URL: use up to 64 letters, digits, - and _")},
-	"header":       {parse: matching(token, `is not a header name, such as "Accept-Language"`)},
+	"header":       {parse: parseHeader},
+	"identity":     {parse: parseIdentityHeader},
 	"cookie":       {parse: matching(`^[^\pC\s=;,]+$`, `is not a cookie's name, such as "session"`)},
 	"header value": {parse: parseHeaderValue, hidden: true},
 	"secret":       {parse: parseHeaderValue, hidden: true, fromEnv: true},
@@ -51,6 +52,7 @@ var formats = map[string]format{
 	"host":         {parse: parseHost},
 	"address":      {parse: parseAddress},
 	"pattern":      {parse: parsePattern},
+	"origin host":  oneOf(HostOrigin, HostPublic),
 	"idempotency":  oneOf(ByKey, ByContent),
 	"scheme":       oneOf(string(webhook.Standard), string(webhook.HMAC), string(webhook.Token)),
 }
@@ -82,6 +84,21 @@ func oneOf(choices ...string) format {
 		}
 		return s, nil
 	}}
+}
+
+var parseHeader = matching(token, `is not a header name, such as "Accept-Language"`)
+
+// parseIdentityHeader takes a header's name, with a - before it to take it out.
+func parseIdentityHeader(s string) (any, error) {
+	name, removed := strings.CutPrefix(s, "-")
+	switch {
+	case removed && strings.EqualFold(name, "Authorization"):
+		return nil, errors.New("would share one visitor's pages with others: remove it")
+	case removed && strings.EqualFold(name, "Cookie"):
+		return nil, errors.New("would share one visitor's pages with others: name the cookies that change no page in ignore_cookies")
+	}
+	_, err := parseHeader(name)
+	return s, err
 }
 
 func parseHeaderValue(s string) (any, error) {

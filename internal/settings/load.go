@@ -85,8 +85,8 @@ func parse(name string, data []byte, src Source) (*Settings, error) {
 	}
 	for _, f := range fields(target.Type()) {
 		if o, ok := overrides[f.key]; ok {
-			if err := f.set(target.Field(f.index), o.text); err != nil {
-				d.problems = append(d.problems, fmt.Errorf("%s: %s %w", o.name, f.show(o.text), err))
+			if err := o.apply(f, target.Field(f.index)); err != nil {
+				d.problems = append(d.problems, err)
 			}
 		}
 	}
@@ -99,6 +99,17 @@ func parse(name string, data []byte, src Source) (*Settings, error) {
 
 // An override is a value from a flag or a variable.
 type override struct{ name, text string }
+
+func (o override) apply(f field, v reflect.Value) error {
+	text := o.text
+	if v.Kind() == reflect.Slice && strings.TrimSpace(text) == "[]" { // an empty variable would count as unset
+		text = ""
+	}
+	if err := f.set(v, text); err != nil {
+		return fmt.Errorf("%s: %s %w", o.name, f.show(text), err)
+	}
+	return nil
+}
 
 func (src Source) overrides(t reflect.Type) map[string]override {
 	overrides := map[string]override{}

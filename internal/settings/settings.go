@@ -18,7 +18,10 @@ import (
 type Settings struct {
 	// Origin is the URL of the site behind regen. It may have a base path.
 	Origin *url.URL `key:"origin,origin"`
-	// PublicURL is the scheme and host that visitors use, which renders are told.
+	// OriginHost is the Host that the origin is asked by: "origin" for its own, or
+	// "public" for that of public_url or hosts.
+	OriginHost string `key:"origin_host,origin host"`
+	// PublicURL is the scheme and host that visitors use, which the origin is told.
 	PublicURL string `key:"public_url,site"`
 	// Hosts makes each of these hosts a tenant. Any other host is answered 421.
 	Hosts []string `key:"hosts,host"`
@@ -48,6 +51,11 @@ type Settings struct {
 	// BypassCookies names the cookies that send a request straight to the origin,
 	// beside the default ones. A name that ends in * is a prefix.
 	BypassCookies []string `key:"bypass_cookies,cookie"`
+	// IgnoreCookies names the cookies that change no page, in place of the usual
+	// analytics cookies. A name that ends in * is a prefix, and [] ignores none.
+	IgnoreCookies []string `key:"ignore_cookies,cookie"`
+	// IdentityHeaders adds to the headers that say who is asking. A name that starts with - is taken out.
+	IdentityHeaders []string `key:"identity_headers,identity"`
 	// RenderHeaders go with every render that replaces a page, to get past the origin's own cache.
 	RenderHeaders map[string]string `key:"render_headers,header value,header"`
 	// HonorRequestDirectives lets a visitor's Cache-Control, such as no-cache, cause a render.
@@ -79,6 +87,12 @@ type Settings struct {
 	// Warnings are about settings that are valid but probably not what was meant.
 	Warnings []string
 }
+
+// The values of Settings.OriginHost.
+const (
+	HostOrigin = "origin"
+	HostPublic = "public"
+)
 
 // A Route is the rule for the paths that it matches.
 type Route struct {
@@ -156,6 +170,7 @@ type Webhook struct {
 // defaults are those that the command needs to know. Package isr has the rest.
 func defaults() *Settings {
 	return &Settings{
+		OriginHost:    HostOrigin,
 		Listen:        "127.0.0.1:8080",
 		AdminListen:   "127.0.0.1:8081",
 		Table:         "regen",

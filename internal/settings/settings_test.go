@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/regen/regen/internal/origin"
 	"github.com/regen/regen/internal/webhook"
 	"github.com/regen/regen/isr"
 )
@@ -54,6 +55,7 @@ func TestEveryKeyReachesItsPlace(t *testing.T) {
 		Table: "pages", Bucket: "example-pages", Tenant: "shop", DeployID: "1.10",
 		Hosts: []string{"www.example.com", "xn--bcher-kva.example"}, PublicURL: "https://www.example.com",
 		BypassCookies: []string{"preview", "wp_*"}, RenderHeaders: http.Header{"X-Prerender-Revalidate": {testSecret}},
+		IgnoreCookies: []string{"_ga*", "consent"}, IdentityHeaders: []string{"X-Member", "-X-Session-Locale"},
 		HonorRequestDirectives: true, CDNTTL: 30 * time.Second,
 		Lease: 5 * time.Second, RenderTimeout: 90 * time.Second, PurgeLag: -1, StoreTimeout: 500 * time.Millisecond,
 		MaxBodyBytes: 4 << 20, MemoryBytes: 1e9, MaxRenders: 8,
@@ -67,7 +69,11 @@ func TestEveryKeyReachesItsPlace(t *testing.T) {
 			{Match: "/**", Revalidate: 24 * time.Hour},
 		},
 	})
-	equal(t, "origin", s.Origin, &url.URL{Scheme: "https", Host: "origin.example.com", Path: "/base"})
+	equal(t, "proxy", s.Proxy(), origin.Config{
+		URL:       &url.URL{Scheme: "https", Host: "origin.example.com", Path: "/base"},
+		PublicURL: &url.URL{Scheme: "https", Host: "www.example.com"},
+		Hosts:     []string{"www.example.com", "xn--bcher-kva.example"}, SendPublicHost: true,
+	})
 	equal(t, "process", []string{s.Listen, s.AdminListen, s.AdminToken, s.Queue}, []string{"127.0.0.1:9090", ":9091", testSecret, "pages.fifo"})
 	equal(t, "idempotency", []Idempotency{*s.Routes[2].Idempotency, *s.Routes[3].Idempotency, *s.Routes[4].Idempotency}, []Idempotency{
 		{By: ByKey}, {By: ByKey, Required: true, Headers: []string{"X-Account"}, Cookies: []string{"session"}}, {By: ByContent, Shared: true},
@@ -106,6 +112,23 @@ func TestSpellingsThatMeanTheSame(t *testing.T) {
 	equal(t, "escape", mustParse(t, "tenant: $${TOKEN}$1", withToken).Tenant, "${TOKEN}$1")
 	equal(t, "cdn_ttl: 0 is a cap", mustParse(t, "cdn_ttl: 0", withToken).ISR().CDNTTL, time.Nanosecond)
 	equal(t, "an empty list", mustParse(t, "bypass_cookies: []", withToken).BypassCookies, []string{})
+}
+
+func TestIgnoringNoCookieIsNotTheDefault(t *testing.T) {
+	none := Source{Env: env(map[string]string{"REGEN_IGNORE_COOKIES": "[]"})}
+	equal(t, "unset", mustParse(t, "", withToken).ISR().IgnoreCookies, nil)
+	equal(t, "in the file", mustParse(t, "ignore_cookies: []", withToken).ISR().IgnoreCookies, []string{})
+	equal(t, "in the variable", mustParse(t, "ignore_cookies: [_ga]", none).ISR().IgnoreCookies, []string{})
+}
+
+func TestThePublicHostMustBeKnownToBeSent(t *testing.T) {
+	const start = "origin: localhost:3000\norigin_host: public\n"
+	if err := mustParse(t, start, withToken).CanServe(); err == nil || !strings.Contains(err.Error(), "set public_url") {
+		t.Errorf("with no public host: %v", err)
+	}
+	for _, known := range []string{"public_url: https://a.example", "hosts: [a.example]"} {
+		equal(t, known, mustParse(t, start+known, withToken).CanServe(), nil)
+	}
 }
 
 const hookStart = "webhooks:\n  cms:\n    scheme: token\n"
@@ -154,6 +177,10 @@ var mistakes = []struct{ text, want string }{
 	{"origin: ${TOKEN}", `"${TOKEN}" is not a URL`},
 	{"public_url: https://example.com/blog", "has a path"},
 	{`hosts: ["*.example.com"]`, "no path or wildcard"},
+	{"origin_host: www.example.com", "is not one of origin, public"},
+	{"identity_headers: [-authorization]", "would share one visitor's pages"},
+	{"identity_headers: [X-Member, -Cookie]", "in ignore_cookies"},
+	{`identity_headers: ["-"]`, "is not a header name"},
 	{"listen: localhost", "is not an address"},
 	{"routes: [{match: blog/**}]", "does not start with /"},
 	{"routes: [{match: '/blog/:slug'}]", "named segment"},

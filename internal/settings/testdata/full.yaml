@@ -1,5 +1,6 @@
 # Every key, with a value that is not its default.
 origin: https://origin.example.com/base/
+origin_host: public
 public_url: https://www.example.com
 hosts: [www.example.com, bücher.example]
 tenant: shop
@@ -12,6 +13,8 @@ bucket: example-pages
 queue: pages.fifo
 revalidate: 1d
 bypass_cookies: [preview, wp_*]
+ignore_cookies: [_ga*, consent]
+identity_headers: [X-Member, -X-Session-Locale]
 render_headers:
   x-prerender-revalidate: ${TOKEN}
 honor_request_directives: true
