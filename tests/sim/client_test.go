@@ -112,6 +112,7 @@ func (c client) PutObject(ctx context.Context, in *s3.PutObjectInput, _ ...func(
 	}
 	return exchanged(ctx, c, exchange{service: s3Bucket, operation: "PutObject", write: true}, func(bool) (*s3.PutObjectOutput, error) {
 		if strings.HasPrefix(*in.Key, "pages/") {
+			c.w.checkKept(c.w.network.serving.owner, "", string(body))
 			c.w.uploads = append(c.w.uploads, upload{*in.Key, time.Now()})
 		}
 		return c.w.bucket.PutObject(ctx, &s3.PutObjectInput{Key: in.Key, Body: bytes.NewReader(body)})
@@ -126,7 +127,7 @@ func (c client) SendMessage(ctx context.Context, in *sqs.SendMessageInput, _ ...
 	return exchanged(ctx, c, exchange{service: sqsQueue, operation: "SendMessage", write: true}, func(bool) (*sqs.SendMessageOutput, error) {
 		out, err := c.w.sqs.SendMessage(ctx, in)
 		for _, m := range c.w.sqs.Take() {
-			c.w.queued(m, c.w.network.serving.actor)
+			c.w.queued(m, c.w.network.serving)
 		}
 		return out, err
 	})

@@ -107,6 +107,20 @@ func (d describedCall) String() string {
 	return strings.Join(words, " ")
 }
 
+// describedRender does the same for a render.
+type describedRender struct{ r *render }
+
+func (d describedRender) String() string {
+	r, kind := d.r, "shared"
+	if r.own {
+		kind = "own"
+	} else if r.background {
+		kind = "background"
+	}
+	return fmt.Sprintf("%s, as %s in %q; version %d, status %d, pause %v: %s %s",
+		kind, r.agent, r.language, r.version, r.status, r.pause.Round(time.Millisecond), r.body(), r.fault)
+}
+
 func (j *journal) describeChange(c fakeaws.Change) string {
 	it, name := c.New, j.itemName(c.Key)
 	until := func(attribute string) string {
@@ -119,8 +133,8 @@ func (j *journal) describeChange(c fakeaws.Change) string {
 	case it == nil:
 		return name + " deleted"
 	case name == "META":
-		return fmt.Sprintf("META %s %s %s, render %d, as of %d, %d failures",
-			variantOf(it), it.Text("kind"), j.alias("gen", it.Text("generation")), renderIn(it), it.Int("as_of"), it.Int("failures"))
+		return fmt.Sprintf("META %s %s %s %s, render %d, as of %d, %d failures",
+			it.Text("url"), it.Text("variant"), it.Text("kind"), j.alias("gen", it.Text("generation")), renderIn(it), it.Int("as_of"), it.Int("failures"))
 	case name == "LOCK":
 		return fmt.Sprintf("LOCK %s until %s", j.alias("lease", it.Text("lease_token")), until("lease_expires_ms"))
 	case name == "HEAD":

@@ -34,6 +34,7 @@ type network struct {
 	up        time.Time
 	silent    bool // it does not even refuse
 	conflicts int
+	writes    int         // that were sent to the table or the bucket
 	copies    []*exchange // delayed, and yet to arrive
 	lost      []string    // bodies
 	serving   *exchange   // the call that AWS is working on
@@ -54,7 +55,7 @@ type exchange struct {
 
 	attempts int
 	over     bool // the caller has its answer
-	wake     func()
+	resume   func()
 	out      any
 	err      error
 }
@@ -86,7 +87,7 @@ func (p *process) call(ctx context.Context, x *exchange) (any, error) {
 		return nil, err
 	}
 	begin := func(wake func()) {
-		x.wake = wake
+		x.resume = wake
 		p.after(0, func() { w.send(x) })
 	}
 	// The caller leaves, but what it has sent may still arrive.
@@ -103,6 +104,9 @@ func (w *world) send(x *exchange) {
 		return
 	}
 	x.attempts++
+	if x.write && x.service != sqsQueue {
+		w.network.writes++
+	}
 	if x.actor != nil && x.write && x.service == dynamoDB {
 		x.actor.wrote = true
 	}
@@ -245,7 +249,7 @@ func (w *world) answer(x *exchange, d time.Duration, out any, err error) {
 				x.actor.answered = true
 			}
 		}
-		x.wake()
+		x.wake(x.resume)
 	})
 }
 

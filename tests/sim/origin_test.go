@@ -1,95 +1,48 @@
 package sim
 
 import (
+	"context"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/regen/regen/ddbmodel"
-	"github.com/regen/regen/isr"
+	"github.com/regen/regen/internal/identity"
 	"github.com/regen/regen/tests/sim/fakeaws"
 )
 
-// A pageKind is one way in which an origin treats a URL. Every page greets the
-// visitor whose cookie or credentials it was asked with.
-type pageKind struct {
-	path            string
-	cacheControl    string
-	lifetime, stale time.Duration // what that, or a rule, comes to; no lifetime if it is never stored
-	validators      bool
-	varies          bool // on Accept-Language
-	setsCookie      bool
-	fickle          bool // every second version is private
-}
-
-var rules = []isr.Rule{{Match: "/blog/**", Revalidate: 3 * time.Second}}
-
-var pageKinds = []pageKind{
-	{path: "/news", cacheControl: "s-maxage=2, stale-while-revalidate=600", lifetime: 2 * time.Second, stale: 10 * time.Minute, validators: true},
-	{path: "/blog/a", lifetime: 3 * time.Second, stale: 7 * day, setsCookie: true},
-	{path: "/docs/a", cacheControl: "s-maxage=3600, stale-while-revalidate=86400", lifetime: time.Hour, stale: day},
-	{path: "/docs/b", cacheControl: "s-maxage=31536000", lifetime: 15 * day, validators: true}, // until its body is old
-	{path: "/shop", cacheControl: "public, s-maxage=5, stale-while-revalidate=600", lifetime: 5 * time.Second, stale: 10 * time.Minute},
-	{path: "/price", cacheControl: "s-maxage=3, stale-if-error=600", lifetime: 3 * time.Second},
-	{path: "/hello", cacheControl: "s-maxage=4, stale-while-revalidate=600", lifetime: 4 * time.Second, varies: true},
-	{path: "/draft", cacheControl: "s-maxage=4, stale-while-revalidate=600", fickle: true},
-	{path: "/account", cacheControl: "private, no-store", setsCookie: true},
-}
-
-var languages = []string{"", "de", "fr"}
-
-// A page is a URL of the origin.
-type page struct {
-	pageKind
-	version int
-	pks     []string
-}
-
-func (pg *page) tag() string { return "tag" + pg.path }
-
-func (pg *page) public() bool { return strings.HasPrefix(pg.cacheControl, "public") }
-
-func (pg *page) partitions() []string {
-	for _, language := range languages[len(pg.pks):] {
-		key := ddbmodel.PageKey{Path: pg.path}
-		if language != "" {
-			key.Variant = url.Values{"Accept-Language": {language}}.Encode()
-		}
-		pg.pks = append(pg.pks, string(key.Partition()))
-	}
-	return pg.pks
-}
-
-// A render is one request that reached the origin.
+// A render is one GET or HEAD that reached the origin, and its reply.
 type render struct {
-	id           int
-	page         *page
-	version      int
-	language     string
-	user         string
-	credentials  bool   // the user is named by Authorization
-	actor        *actor // for whom, or behind whose visit
-	forwarded    bool   // it is the visitor's own request, which regen only passes on
-	varyExpired  bool   // it is of a variant, and the row that led to that has expired
-	fault        fault
-	began, ended time.Time
+	id      int
+	variant // that was asked for
+	version int
+	actor   *actor // for whom, or behind whose visit
+
+	own        bool   // it has a visitor's address, as a shared request does not
+	background bool   // it follows a hint, and its actor does not wait for it
+	agent      string // its User-Agent
+	traces     string // all in it that tells of a visitor
+	status     int
+
+	fault                  fault
+	sized                  bool          // the reply has a Content-Length
+	pause                  time.Duration // in the middle of its body
+	takes                  time.Duration // in all, if it is read at once
+	abandoned              bool          // regen did not wait for its end
+	varyExpired            bool          // it is of a variant, and the row that led to that has expired
+	began, answered, ended time.Time     // answered is when its header was sent
 }
-
-const renderHeader = "Render"
-
-func (r *render) variant() string { return r.page.path + r.language }
-
-func (r *render) body() string {
-	return fmt.Sprintf("%s version %d for %q.", r.variant(), r.version, r.user)
-}
-
-// personal reports whether the reply is for its own visitor alone.
-func (r *render) personal() bool { return r.user != "" && !r.page.public() }
 
 func (r *render) String() string { return fmt.Sprintf("render %d", r.id) }
+
+// owner is who waits for the reply.
+func (r *render) owner() owner {
+	if r.background {
+		return owner{process: r.actor.process}
+	}
+	return owner{r.actor.process, r.actor}
+}
 
 // render returns the render of an id, or nil.
 func (w *world) render(id int) *render {
@@ -107,108 +60,90 @@ func renderIn(meta fakeaws.Item) int {
 	return id
 }
 
-// variantOf names the variant that a META is for, as [render.variant] does.
-func variantOf(meta fakeaws.Item) string {
-	return meta.Text("url") + strings.TrimPrefix(meta.Text("variant"), "Accept-Language=")
-}
-
 // origin returns the origin as an actor reaches it. It reads its content when a
 // request arrives, and takes a while to answer.
 func (w *world) origin(a *actor) http.Handler {
-	p := a.process
 	return http.HandlerFunc(func(rw http.ResponseWriter, req *http.Request) {
-		if req.Method == http.MethodPost {
-			rw.WriteHeader(http.StatusNoContent)
-			return
-		}
-		r := &render{actor: a, forwarded: req.RemoteAddr != "", user: req.Header.Get("Cookie") + req.Header.Get("Authorization")}
-		r.credentials = req.Header["Authorization"] != nil
-		language, path := req.Header.Get("Accept-Language"), req.URL.Path
-		var over, left bool
-		end := func(wake func(), d time.Duration, early bool) {
-			p.after(d, func() {
-				if !over {
-					over, left, r.ended = true, early, time.Now()
-					wake()
-				}
+		r := &render{actor: a, own: !strings.HasPrefix(req.RemoteAddr, identity.Nobody+":") && req.RemoteAddr != ""}
+		w.work(req.Context(), r, func() time.Duration { return w.beginRender(r, req) })
+		r.reply(rw, req, func() {
+			w.work(req.Context(), r, func() time.Duration {
+				r.answered, r.ended = r.ended, time.Time{}
+				return r.pause
 			})
-		}
-		begin := func(wake func()) {
-			p.after(0, func() {
-				if !over {
-					end(wake, w.beginRender(r, path, language), false)
-				}
-			})
-		}
-		leave := func(wake func()) { end(wake, 0, true) }
-		if !w.park(req.Context(), p.ctx.Done(), a.name+" origin", begin, leave) || left {
-			panic(http.ErrAbortHandler)
-		}
-		r.write(rw, req)
+		})
 	})
 }
 
-// beginRender fills in r, and returns how long it takes.
-func (w *world) beginRender(r *render, path, language string) time.Duration {
-	for _, pg := range w.site {
-		if pg.path == path {
-			r.page, r.version = pg, pg.version
+// work blocks the origin's goroutine for as long as begin says, and aborts the
+// reply if regen leaves meanwhile. Begin runs on the scheduler's goroutine.
+func (w *world) work(ctx context.Context, r *render, begin func() time.Duration) {
+	p := r.actor.process
+	var over bool
+	end := func(wake func(), d time.Duration, early bool) {
+		p.after(d, func() {
+			if !over {
+				over, r.abandoned, r.ended = true, early, time.Now()
+				r.owner().wake(wake)
+			}
+		})
+	}
+	arrive := func(wake func()) {
+		if r.id == 0 {
+			r.background = !r.own && !r.actor.running()
 		}
+		p.after(0, func() {
+			if !over {
+				end(wake, begin(), false)
+			}
+		})
 	}
-	if r.page.varies {
-		plain := w.stored[path]
-		r.language, r.varyExpired = language, language != "" && plain != nil && plain.Int("ttl") <= time.Now().Unix()
+	leave := func(wake func()) { end(wake, 0, true) }
+	if !w.park(ctx, p.ctx.Done(), fmt.Sprint(r.actor.name, " origin ", r.own, r.id), arrive, leave) || r.abandoned {
+		panic(http.ErrAbortHandler)
 	}
+}
+
+// beginRender fills in r, and returns how long its header takes.
+func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	r.id, r.began = len(w.renders)+1, time.Now()
-	for _, f := range []fault{originError, originCut, originSilent} {
+	r.read(req, w.pageAt(req.URL.Path))
+	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled && plain != nil {
+		r.varyExpired = plain.Int("ttl") <= time.Now().Unix()
+	}
+	for _, f := range []fault{originError, originCut, originSilent, originStalls} {
 		if r.fault == "" && w.strikes(f) {
 			r.fault = f
 		}
 	}
-	w.logf(path, "%s begins %v: %s %s", r.actor.name, r, r.body(), r.fault)
-	w.checkOneRender(r)
-	w.checkClosed(r.actor)
-	w.renders, r.actor.renders = append(w.renders, r), append(r.actor.renders, r)
-
+	r.status, r.sized = r.statusFor(req), w.dice.chance(0.5)
 	switch {
-	case r.fault == originSilent:
-		return 2 * w.renderTimeout()
-	case w.rates != nil && w.dice.chance(0.1):
+	case r.fault == originStalls:
+		r.pause = w.renderTimeout() + w.lease
+	case w.has(slowBodies, 0.4):
+		r.pause = w.renderTime()
+	}
+	w.logf(r.path, "%s begins %v: %v", r.actor.name, r, describedRender{r})
+	w.checkOneRender(r)
+	w.checkOneAsk(r)
+	w.checkNamesNobody(r)
+	w.checkClosed(r.actor)
+	w.renders = append(w.renders, r)
+	if !r.background {
+		r.actor.renders = append(r.actor.renders, r)
+	}
+
+	wait := w.renderTime()
+	if r.fault == originSilent {
+		wait = 2 * w.renderTimeout()
+	}
+	r.takes = wait + r.pause
+	return wait
+}
+
+func (w *world) renderTime() time.Duration {
+	if w.rates != nil && w.dice.chance(0.1) {
 		return w.dice.between(w.lease/2, 3*w.lease/2) // it takes a heartbeat
 	}
 	return w.dice.between(time.Millisecond, pick(w.dice, 20*time.Millisecond, 400*time.Millisecond))
-}
-
-func (r *render) write(w http.ResponseWriter, req *http.Request) {
-	pg, h, body := r.page, w.Header(), r.body()
-	h.Set(renderHeader, strconv.Itoa(r.id))
-	if r.fault == originError || r.fault == originSilent {
-		http.Error(w, body, http.StatusInternalServerError)
-		return
-	}
-	h.Set("Content-Type", "text/plain")
-	h.Set("Cache-Tag", pg.tag())
-	if pg.fickle && r.version%2 == 0 {
-		h.Set("Cache-Control", "private")
-	} else if pg.cacheControl != "" {
-		h.Set("Cache-Control", pg.cacheControl)
-	}
-	if pg.varies {
-		h.Set("Vary", "Accept-Language")
-	}
-	if pg.setsCookie {
-		h.Set("Set-Cookie", "session="+strconv.Itoa(r.id))
-	}
-	if pg.validators {
-		h.Set("Etag", fmt.Sprintf(`"%d%x"`, r.version, r.user))
-		if req.Header.Get("If-None-Match") == h.Get("Etag") {
-			w.WriteHeader(http.StatusNotModified)
-			return
-		}
-	}
-	if r.fault == originCut {
-		_, _ = w.Write([]byte(body[:len(body)/2]))
-		panic(http.ErrAbortHandler)
-	}
-	_, _ = w.Write([]byte(body))
 }

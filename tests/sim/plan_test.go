@@ -46,6 +46,7 @@ const (
 	originError  fault = "origin error"
 	originCut    fault = "origin cuts the body"
 	originSilent fault = "origin never answers"
+	originStalls fault = "origin stalls" // in mid-body, for longer than a render may take
 )
 
 // faults gives each fault's highest rate, and says which of them are gentle.
@@ -59,18 +60,36 @@ var faults = []struct {
 	{slowRequest, 0.15, false}, {slowReply, 0.3, false}, {lateCopy, 0.2, false},
 	{crash, 0.02, false}, {freeze, 0.04, false}, {clockStep, 0.03, false}, {skew, 1, false},
 	{outage, 0.4, false}, {lostBody, 0.3, false}, {hangUp, 0.2, false},
-	{originError, 0.3, false}, {originCut, 0.2, false}, {originSilent, 0.1, false},
+	{originError, 0.3, false}, {originCut, 0.2, false}, {originSilent, 0.1, false}, {originStalls, 0.1, false},
 }
 
+// A trait is something that a run's traffic may have, in any weather.
+type trait string
+
+const (
+	members     trait = "member"
+	withQueries trait = "query"
+	tracking    trait = "tracking"
+	heads       trait = "HEAD"
+	ranges      trait = "range"
+	compression trait = "gzip"
+	slowBodies  trait = "slow body"
+	slowReaders trait = "slow reader"
+)
+
+var traits = []trait{members, withQueries, tracking, heads, ranges, compression, slowBodies, slowReaders}
+
 // A plan is what a seed decides before its run. Each leaves out about half of the
-// faults and activities, as a few that recur reach further than all at once.
+// faults, traits and activities, as a few that recur reach further than all at once.
 type plan struct {
 	weather    weather
 	processes  int
 	queue      string // its URL, if there is one
 	lease, lag time.Duration
 	tokens     bool // DynamoDB honours a transaction's request token, as emulators do not
+	lambda     bool // requests do not come from an [http.Server]
 	pages      []pageKind
+	traits     []trait
 	activities []activity // each as often as it should be drawn
 	rates      map[fault]float64
 	pauses     []time.Duration // before each act
@@ -86,11 +105,17 @@ func newPlan(r dice) plan {
 		lease:     pick(r, 2*time.Second, 3*time.Second, 10*time.Second),
 		lag:       pick(r, time.Second, time.Second, 100*time.Millisecond, -1),
 		tokens:    r.chance(0.5),
+		lambda:    r.chance(0.5),
 		rates:     map[fault]float64{},
 		pauses:    []time.Duration{0},
 	}
 	for _, i := range r.Perm(len(pageKinds))[:1+r.IntN(2)] {
 		p.pages = append(p.pages, pageKinds[i])
+	}
+	for _, t := range traits {
+		if r.chance(0.5) {
+			p.traits = append(p.traits, t)
+		}
 	}
 	for i, a := range activities {
 		if i == 0 || r.chance(0.5) {

@@ -28,7 +28,9 @@ type process struct {
 	tokens    atomic.Uint64
 	steppedBy time.Duration // the sum of its clock's steps
 	thaw      time.Time
-	active    int // actors
+	active    int    // actors
+	woken     *actor // whose goroutine was the last to be woken, if not a background one
+	wokenAt   time.Time
 
 	failing   map[service]bool // the last call failed
 	recovered time.Time        // when a service last stopped failing
@@ -118,9 +120,24 @@ type actor struct {
 	keyed     bool // it works under a caller's key
 	answered  bool // the table has answered one of its calls
 	wrote     bool // it has tried a write to the table
+	leased    bool // it has taken a lease
 	published bool
-	renders   []*render
+	renders   []*render // that it waited for
 	enqueues  *order
+	visit     *visit
+}
+
+// wake lets one of o's goroutines go on.
+func (o owner) wake(wake func()) {
+	o.process.woken, o.process.wokenAt = o.actor, time.Now()
+	wake()
+}
+
+// running reports whether the goroutine that has just run is the actor's. One that
+// a timer has woken counts, as a background render always follows a call.
+func (a *actor) running() bool {
+	p := a.process
+	return a.ended.IsZero() && (p.woken == a || p.wokenAt.Before(time.Now()))
 }
 
 // start runs do on a goroutine of its own and then, if the process is still
@@ -152,7 +169,7 @@ func (p *process) start(kind, subject string, do func(context.Context, *actor), 
 		}()
 		do(actorContext{ctx, a}, a)
 	}
-	p.after(0, func() { go run() })
+	p.after(0, func() { owner{p, a}.wake(func() { go run() }) })
 	return a
 }
 
@@ -176,7 +193,7 @@ func (c actorContext) Value(key any) any {
 		p := c.actor.process
 		p.w.park(context.Background(), p.ctx.Done(), c.actor.name, func(wake func()) {
 			p.w.seen["shared call"]++
-			p.after(p.w.dice.between(0, time.Millisecond), wake)
+			p.after(p.w.dice.between(0, time.Millisecond), func() { owner{p, c.actor}.wake(wake) })
 		}, nil)
 	}
 	return c.Context.Value(key)

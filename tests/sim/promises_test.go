@@ -2,7 +2,6 @@ package sim
 
 import (
 	"errors"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +26,11 @@ const (
 	failOpen         promise = "fail-open"
 	failClosed       promise = "fail-closed"
 
+	oneAsk    promise = "one-ask"    // a visit asks the origin once
+	endsAHit  promise = "ends-a-hit" // whoever asks for a storable page
+	streams   promise = "streams"    // a slow body holds up no visitor, and a slow visitor no publish
+	fewWrites promise = "few-writes" // for what cannot be stored
+
 	freshness    promise = "freshness" // a page that is long past its lifetime is not given out as new
 	liveness     promise = "liveness"
 	linearizable promise = "linearizable"
@@ -36,7 +40,7 @@ const (
 // promises are those whose cases are counted.
 var promises = []promise{
 	oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed,
-	freshness, liveness, linearizable,
+	oneAsk, endsAHit, streams, fewWrites, freshness, liveness, linearizable,
 }
 
 // demand checks one case of a promise, and counts it, so that a checker which
@@ -45,33 +49,6 @@ func (w *world) demand(p promise, holds bool, subject, format string, args ...an
 	w.seen[string(p)]++
 	if !holds {
 		w.violate(p, subject, format, args...)
-	}
-}
-
-// checkOneRender demands a reason for each request to the origin, unless there is
-// a storm: the render before it has grown old, or a purge may apply to that.
-func (w *world) checkOneRender(r *render) {
-	pg := r.page
-	if w.weather == storm || pg.lifetime == 0 || r.credentials {
-		return
-	}
-	for _, before := range slices.Backward(w.renders) {
-		// A first visit with cookies is followed by an anonymous render.
-		if before.variant() != r.variant() || before.credentials || before.forwarded || before.personal() && before.actor == r.actor {
-			continue
-		}
-		// Until the Vary is known again, a variant has no one lease that all its renders take.
-		if before.varyExpired || r.varyExpired {
-			return
-		}
-		// A render counts as older than a purge that ended just before its lease was taken.
-		since := before.actor.renders[0].began.Add(-time.Second)
-		purge := slices.ContainsFunc(w.purges, func(pu *purge) bool {
-			return slices.Contains(pu.pages, pg) && (pu.running > 0 || pu.ended.After(since))
-		})
-		old := time.Since(before.began) >= pg.lifetime-time.Millisecond || pg.lifetime > day && time.Since(w.start) > day
-		w.demand(oneRender, purge && r.forwarded || !before.ended.IsZero() && (old || purge), pg.path, "%v began, though %v would do", r, before)
-		return
 	}
 }
 
@@ -87,11 +64,15 @@ func (w *world) committed(changes []fakeaws.Change) {
 	}
 	w.guarded.committed(x.storeCall)
 	for _, c := range changes {
-		switch subject := w.subject(x); {
+		subject := w.subject(x)
+		w.checkKeptItem(x.owner, subject, c.New)
+		switch {
 		case c.Key.SK == "META" && c.New.Text("generation") != c.Old.Text("generation"):
 			w.checkPublish(x.owner, c, changes)
 		case c.Key.SK == "LOCK" && c.New != nil && c.New.Text("lease_token") != c.Old.Text("lease_token"):
-			w.holders[c.Key.PK] = x.owner
+			if w.holders[c.Key.PK] = x.owner; x.actor != nil {
+				x.actor.leased = true
+			}
 			w.demand(progress, w.weather == storm || c.Old == nil, subject, "%v took over a lease that no crash had left", x.owner)
 		case strings.HasPrefix(c.Key.SK, "REQ#"):
 			w.checkRecord(x.owner, subject, c, changes)
@@ -101,7 +82,12 @@ func (w *world) committed(changes []fakeaws.Change) {
 }
 
 func (w *world) checkPublish(by owner, meta fakeaws.Change, with []fakeaws.Change) {
-	subject := meta.New.Text("url")
+	as, known := w.variants[meta.Key.PK]
+	if !known {
+		w.violate(atomicPublish, "", "%v published %s %s, which nobody asked for", by, meta.New.Text("url"), meta.New.Text("variant"))
+		return
+	}
+	subject := as.path
 	if by.actor != nil {
 		by.actor.published = true
 	}
@@ -111,18 +97,22 @@ func (w *world) checkPublish(by owner, meta fakeaws.Change, with []fakeaws.Chang
 		return c.New.Text("status") == "COMPLETED" && c.New.Text("result_s3_key") == meta.New.Text("s3_key")
 	}), subject, "%v published, and completed no request in the same write", by)
 
-	w.stored[variantOf(meta.New)] = meta.New
+	w.stored[as] = meta.New
+	if meta.New.Text("kind") == "pass" {
+		w.checkMarker(by, as)
+	}
 	if meta.New.Text("kind") != "page" {
 		return
 	}
 	r, old := w.render(renderIn(meta.New)), w.render(renderIn(meta.Old))
 	w.demand(noStaleOverwrite, old == nil || old.id < r.id, subject, "%v put %v over %v", by, r, old)
-	w.demand(privacy, !r.personal() && !strings.Contains(meta.New.Text("headers"), "Set-Cookie"), subject, "%v stored %v, which is personal", by, r)
+	w.demand(privacy, !r.own && r.storable(), subject, "%v stored %v, which is not for everyone", by, r)
+	w.checkPrompt(r)
 	if key := meta.New.Text("s3_key"); !slices.Contains(w.network.lost, key) {
 		object, _ := w.bucket.Object(key)
 		body, err := entity.Parse(object)
-		w.demand(atomicPublish, err == nil && string(body.Plain()) == r.body() && r.variant() == variantOf(meta.New), subject,
-			"%v published %v as %s with the body %q", by, r, variantOf(meta.New), body.Plain())
+		w.demand(atomicPublish, err == nil && string(body.Plain()) == r.body() && r.suits(as), subject,
+			"%v published %v as %s in %q, with the body %q", by, r, as.url(), as.language, body.Plain())
 	}
 }
 
@@ -141,91 +131,6 @@ func (w *world) checkRecord(by owner, subject string, c fakeaws.Change, with []f
 		w.demand(progress, c.Old.Int("deadline_ms") == 0, subject, "%v took over a claim that no crash had left", by)
 	}
 }
-
-// checkVisit checks what a visitor got, which is the reply of r, or regen's own.
-func (w *world) checkVisit(v *visit, r *render) {
-	subject, p := v.subject, v.process
-	if v.hungUp {
-		return
-	}
-	ok := v.reply.Code == http.StatusOK && !v.aborted
-	if !slices.ContainsFunc(v.renders, func(r *render) bool { return r.fault != "" }) && p.thaw.Before(v.began) {
-		w.demand(failOpen, ok, subject, "%s got no page, and the origin did not fail it", v.name)
-	}
-	if r != nil {
-		personal := r.personal() || v.reply.Header()["Set-Cookie"] != nil
-		w.demand(privacy, !personal || r.actor == v.actor, subject, "%s got %v, which was for %s", v.name, r, r.actor.name)
-	}
-	if ok {
-		whole := r != nil && r.variant() == v.page.path+v.language && v.reply.Body.String() == r.body()
-		if w.demand(atomicPublish, whole, subject, "%s got the body %q", v.name, v.reply.Body); whole {
-			w.checkPurges(v, r)
-			w.checkAge(v, r)
-		}
-	}
-	if w.mustNotWait(v) {
-		w.demand(noWaiting, !v.wrote && (v.label() == "HIT" || v.label() == "STALE"), subject, "%s waited, though render %d could be served", v.name, renderIn(v.found))
-	}
-}
-
-// checkPurges checks that r, which v was served, does not predate a purge that
-// has had time to arrive.
-func (w *world) checkPurges(v *visit, r *render) {
-	p := v.process
-	for _, pu := range w.purges {
-		// Virtual time has no monotonic clock, so here a step of the clock stretches the lag.
-		lag := max(w.lag, 0)
-		if pu.by == p {
-			lag = 0
-		}
-		if !slices.Contains(pu.pages, v.page) || pu.acked.IsZero() || v.began.Before(pu.acked.Add(lag+p.steppedBy)) {
-			continue
-		}
-		// Without the store, a page may be served for want of a better, but not as fresh.
-		excused := v.label() == "STALE" && pu.soft || v.label() != "HIT" && p.troubled(w.waitingSince(v))
-		w.demand(purged, r.began.After(pu.began) || excused, v.subject, "%s got %v as %s, after the purge that was acknowledged at %.6f",
-			v.name, r, v.label(), pu.acked.Sub(w.start).Seconds())
-	}
-}
-
-// checkAge allows for the longest that a render, its publish and a wrong clock can take.
-func (w *world) checkAge(v *visit, r *render) {
-	const slack = 2 * time.Minute
-	if age := v.began.Sub(r.began); v.label() != "STALE" {
-		w.demand(freshness, age < v.page.lifetime+slack, v.subject, "%s got %v as %s, at the age of %v", v.name, r, v.label(), age)
-	}
-}
-
-// servable reports whether no clock can doubt that a page's META may be served,
-// at least as stale.
-func (w *world) servable(pg *page, meta fakeaws.Item) bool {
-	r := w.render(renderIn(meta))
-	if r == nil || pg.stale == 0 || time.Since(r.began) > pg.lifetime+pg.stale-2*w.maxSkew() || len(w.network.lost) > 0 {
-		return false
-	}
-	// A hard purge takes that away, unless the render is known to follow every purge.
-	issued := w.table.Item(fakeaws.Key{PK: "LEDGER", SK: "HEAD"}).Int("issued")
-	return meta.Int("as_of") == issued || !slices.ContainsFunc(w.purges, func(pu *purge) bool { return !pu.soft && slices.Contains(pu.pages, pg) })
-}
-
-// mustNotWait reports whether there was a page for v from its start to its end.
-// It may also wait with an earlier visitor for whom there was none.
-func (w *world) mustNotWait(v *visit) bool {
-	return !v.process.troubled(w.waitingSince(v)) &&
-		!slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !w.servable(v.page, other.found) })
-}
-
-// beside returns the visits, v among them, with which v may have shared a call.
-func (w *world) beside(v *visit) (visits []*visit) {
-	for _, other := range w.visits {
-		if other.process == v.process && other.page == v.page && (other.ended.IsZero() || other.ended.After(v.began)) || other == v {
-			visits = append(visits, other)
-		}
-	}
-	return visits
-}
-
-func (w *world) waitingSince(v *visit) time.Time { return w.beside(v)[0].began }
 
 // checkAttempt checks the answer to a request or a purge.
 func (w *world) checkAttempt(at *attempt) {
@@ -272,7 +177,7 @@ func (w *world) checkClosed(a *actor) {
 // checkDone checks that a request which leaves the queue is on record as done.
 func (w *world) checkDone(a *actor, m *message) {
 	if o := m.order; o != nil && o.request != nil {
-		record := w.table.Item(fakeaws.Key{PK: o.page.partitions()[0], SK: "REQ#" + o.request.Key})
+		record := w.table.Item(fakeaws.Key{PK: variant{page: o.page}.partition(), SK: "REQ#" + o.request.Key})
 		w.demand(progress, record.Text("status") == "COMPLETED", m.subject, "%s dropped message %s, whose request is not complete", a.name, m.ID)
 	}
 }

@@ -55,8 +55,13 @@ func (w *world) enqueue(p *process, o *order) {
 }
 
 // queued takes a message that regen has sent.
-func (w *world) queued(m fakeaws.Message, sender *actor) {
-	w.offer(&message{Message: m, subject: sender.subject, order: sender.enqueues})
+func (w *world) queued(m fakeaws.Message, x *exchange) {
+	sent := &message{Message: m, subject: w.subject(x)}
+	if x.actor != nil {
+		sent.order = x.actor.enqueues
+	}
+	w.checkKept(x.owner, sent.subject, m.Body)
+	w.offer(sent)
 }
 
 func (w *world) offer(m *message) {

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"errors"
-	"net/http"
 	"slices"
 	"time"
 
@@ -21,14 +20,31 @@ func (w *world) recover() {
 		w.checkNothingHeld(progress, time.UnixMilli(0))
 	}
 
-	const longestBackoff = 5 * time.Minute
-	w.runFor(longestBackoff + 2*w.maxSkew())
 	for _, pg := range w.site {
-		if pg.lifetime > 0 {
-			w.checkBecomesFresh(pg)
+		for pg.private == atTimes && pg.private.in(pg.version) {
+			w.edit(pg) // and only its replies will say so
 		}
 	}
+	const longestBackoff = 5 * time.Minute
+	w.runFor(longestBackoff + 2*w.maxSkew())
+	for _, p := range w.fleet {
+		// A clock that is ahead of another by a lifetime finds its pages stale.
+		p.offset.Store(0)
+		p.steppedBy += w.maxSkew()
+	}
+	for _, pg := range w.site {
+		if pg.lifetime == 0 {
+			continue
+		}
+		if v := w.anyVisitor(pg); !v.apart() && !v.crawler {
+			w.checkBecomesFresh(endsAHit, v)
+		}
+		w.checkBecomesFresh(liveness, stranger(pg))
+	}
 	w.settle()
+	if w.dice.chance(0.25) {
+		w.checkFewWrites(pick(w.dice, floods...))
+	}
 	w.checkNothingHeld(liveness, time.Now().Add(-2*w.maxSkew()))
 	w.guarded.checkHistories(w)
 
@@ -62,33 +78,29 @@ func (w *world) checkTakeover() {
 		at := w.submit(p, o)
 		// A forced request or a purge would wait its turn, so it is the time that tells.
 		const enough = 1500 * time.Millisecond
-		ended := w.runUntil(enough, func() bool { return !at.ended.IsZero() })
+		ended := w.await(at.actor, enough)
 		w.demand(progress, ended && !isInProgress(at.err), at.subject, "%s was held up a lease after the fleet crashed", at.name)
 	}
 	for _, key := range w.guarded.keys {
 		c := w.guardedCall(p, key, key.input, 0)
-		w.runUntil(time.Minute, func() bool { return !c.ended.IsZero() })
+		w.await(c.actor, time.Minute)
 		w.demand(progress, !errors.Is(c.err, idempotency.ErrInProgress), guardSubject, "%s was held up a lease after the fleet crashed", c.name)
 	}
 }
 
-// checkBecomesFresh has a visitor come to each process until it has a hit.
-func (w *world) checkBecomesFresh(pg *page) {
+// checkBecomesFresh has visitors of one kind come to each of two processes until
+// they have a hit.
+func (w *world) checkBecomesFresh(promised promise, kind visitor) {
 	const visits, apart = 5, 1100 * time.Millisecond
-	for _, p := range w.fleet {
-		// A clock that is ahead of another by a lifetime finds its pages stale.
-		p.offset.Store(0)
-		p.steppedBy += w.maxSkew()
-	}
 	for _, p := range w.fleet[:2] {
 		var v *visit
 		for range visits {
-			v = w.visit(p, pg, http.Header{})
+			v = w.visit(p, kind)
 			if w.runFor(apart); v.ended.IsZero() || v.label() == "HIT" {
 				break
 			}
 		}
-		w.demand(liveness, !v.ended.IsZero() && v.label() == "HIT", pg.path, "%s is not fresh on %s after %d visits", pg.path, p.name, visits)
+		w.demand(promised, v.label() == "HIT", kind.path, "%s is not fresh on %s after %d visits", kind.url(), p.name, visits)
 	}
 }
 

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"math/rand/v2"
-	"net/http"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -28,20 +27,20 @@ var schedules = map[string]func(*testing.T, *world, *page){
 
 	"a mark is raised and announced during its read": func(t *testing.T, w *world, pg *page) {
 		p := w.fleet[0]
-		w.visit(p, pg, http.Header{})
+		w.visit(p, stranger(pg))
 		w.settle()
 		w.submit(p, w.purgeOf("/other")) // from now on, the page's marks count
 		w.settle()
 
-		w.visit(p, pg, http.Header{})
+		w.visit(p, stranger(pg))
 		reply := w.serve(w.catch(t, "BatchGetItem", "MARK"))
 		w.edit(pg)
 		at := w.submit(p, w.purgeOf(pg.path, pg))
-		w.runUntil(time.Second, func() bool { return !at.ended.IsZero() })
+		w.await(at.actor, time.Second)
 		reply()
 		w.settle()
 
-		w.visit(p, pg, http.Header{})
+		w.visit(p, stranger(pg))
 	},
 }
 

@@ -84,6 +84,9 @@ func checkCoverage(t *testing.T, seen map[string]int) {
 			want = append(want, string(f.fault))
 		}
 	}
+	for _, t := range traits {
+		want = append(want, string(t))
+	}
 	for _, p := range promises {
 		want = append(want, string(p))
 	}

@@ -25,6 +25,7 @@ type world struct {
 	started   int           // processes, counting those that have crashed
 	ahead     time.Duration // the furthest that any clock has been ahead
 	actors    int
+	people    int
 	queueHeld bool // no message is delivered
 
 	renders  []*render
@@ -33,8 +34,10 @@ type world struct {
 	keys     []*callerKey
 	messages []*message
 	uploads  []upload
-	stored   map[string]fakeaws.Item // the last META of each variant of a page
-	holders  map[string]owner        // who last took each partition's lease
+	variants map[string]variant       // by partition
+	stored   map[variant]fakeaws.Item // the last META
+	markers  map[variant]marker       // the last
+	holders  map[string]owner         // who last took each partition's lease
 	guarded  guardedWork
 }
 
@@ -46,13 +49,13 @@ type upload struct {
 func newWorld(p plan, r dice, tracing bool) *world {
 	w := &world{
 		scheduler: newScheduler(), plan: p, dice: r, journal: newJournal(tracing),
-		stored: map[string]fakeaws.Item{}, holders: map[string]owner{},
+		variants: map[string]variant{}, stored: map[variant]fakeaws.Item{}, markers: map[variant]marker{}, holders: map[string]owner{},
 	}
 	w.table.Behind = func() bool { return w.strikes(oldRead) }
 	w.table.Committed = w.committed
 	w.logf("", "%v", p)
 	for _, kind := range p.pages {
-		w.site = append(w.site, &page{pageKind: kind, version: 1})
+		w.addPage(kind)
 	}
 	for range p.processes {
 		w.fleet = append(w.fleet, w.newProcess())
@@ -76,34 +79,21 @@ func simulate(seed uint64, tracing bool) *journal {
 	return &w.journal
 }
 
-// burst starts a few activities on one page at nearly the same time, which is
-// when they race, and lets a little time pass.
-func (w *world) burst() {
-	if w.strikes(outage) {
-		w.beginOutage()
-	}
-	if len(w.uploads) > 0 && w.strikes(lostBody) {
-		w.loseBody(w.uploads[len(w.uploads)-1].key)
-	}
-	pg := pick(w.dice, w.site...)
-	spread := pick(w.dice, 20*time.Millisecond, 300*time.Millisecond, 2*time.Second)
-	w.after(w.dice.between(0, spread), func() { w.collect(0.3) })
-	for range 1 + w.dice.IntN(7) {
-		w.after(w.dice.between(0, spread), func() {
-			if p := pick(w.dice, w.fleet...); !p.frozen() {
-				pick(w.dice, w.activities...).start(w, p, pg)
-			}
-		})
-	}
-	w.runFor(spread + w.dice.between(0, pick(w.dice, 200*time.Millisecond, 2*time.Second, w.lease)))
-}
-
 // strikes decides whether a fault happens now.
 func (w *world) strikes(f fault) bool {
 	if !w.dice.chance(w.rates[f]) {
 		return false
 	}
 	w.seen[string(f)]++
+	return true
+}
+
+// has decides whether a request or a reply has a trait, if the plan does.
+func (w *world) has(t trait, chance float64) bool {
+	if !slices.Contains(w.traits, t) || !w.dice.chance(chance) {
+		return false
+	}
+	w.seen[string(t)]++
 	return true
 }
 
@@ -164,10 +154,8 @@ func (w *world) subjectOf(k fakeaws.Key) string {
 	if strings.HasPrefix(k.PK, "IDEM#") {
 		return guardSubject
 	}
-	for _, pg := range w.site {
-		if slices.Contains(pg.partitions(), k.PK) {
-			return pg.path
-		}
+	if v, ok := w.variants[k.PK]; ok {
+		return v.path
 	}
 	return ""
 }

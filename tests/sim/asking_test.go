@@ -1,0 +1,97 @@
+package sim
+
+import (
+	"net/http"
+	"slices"
+	"time"
+)
+
+// checkOneRender demands a reason for each request for a page that may be stored,
+// unless there is a storm.
+func (w *world) checkOneRender(r *render) {
+	switch {
+	case w.weather == storm || r.lifetime == 0:
+	case !r.own:
+		w.checkShared(r)
+	case r.steady():
+		w.demand(oneRender, w.mayGoOwn(r.actor.visit), r.path, "%v is %s's own, though a shared one would do", r, r.actor.name)
+	}
+}
+
+// checkShared checks that the last shared render of r's variant has grown old, or
+// that a purge may apply to it.
+func (w *world) checkShared(r *render) {
+	for _, before := range slices.Backward(w.renders) {
+		if before.variant != r.variant || before.own {
+			continue
+		}
+		// Until the Vary is known again, a variant has no one lease that all its renders take.
+		if before.varyExpired || r.varyExpired || !before.storable() {
+			return
+		}
+		// A render counts as older than a purge that ended just before its lease was taken.
+		purge := w.purgedSince(r.page, before.began.Add(-time.Second))
+		old := time.Since(before.began) >= r.lifetime-time.Millisecond || r.lifetime > day && time.Since(w.start) > day
+		w.demand(oneRender, !before.ended.IsZero() && (old || purge), r.path, "%v began, though %v would do", r, before)
+		return
+	}
+}
+
+func (w *world) purgedSince(pg *page, since time.Time) bool {
+	return slices.ContainsFunc(w.purges, func(pu *purge) bool {
+		return slices.Contains(pu.pages, pg) && (pu.running > 0 || pu.ended.After(since))
+	})
+}
+
+// storable reports whether the reply could become a page, if its request is shared.
+func (r *render) storable() bool {
+	return !r.isPrivate() && (r.status == http.StatusOK || r.status == http.StatusNotModified)
+}
+
+// mayGoOwn reports whether a visitor's own request is due, for a page that is
+// always storable.
+func (w *world) mayGoOwn(v *visit) bool {
+	first := v.found.Text("kind") != "page" || v.found.Int("ttl") <= time.Now().Unix()
+	switch {
+	case v.apart():
+		return true
+	case v.head:
+		return first
+	}
+	return first && (v.member() || v.ranged) && v.leased
+}
+
+// checkOneAsk demands a reason if r is not its visit's first request.
+func (w *world) checkOneAsk(r *render) {
+	v := r.actor.visit
+	if v == nil || r.background {
+		return
+	}
+	if len(v.renders) == 0 {
+		w.seen[string(oneAsk)]++
+		return
+	}
+	before := v.renders[len(v.renders)-1]
+	reason := w.reasonToAskAgain(v, before, r)
+	w.seen["asked again: "+reason]++
+	w.demand(oneAsk, reason != "", r.path, "%s began %v, though it had %v", v.name, r, before)
+}
+
+// reasonToAskAgain says why the reply to before would not do for v, or returns "".
+func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
+	switch {
+	case before.own:
+		return ""
+	case before.status == http.StatusForbidden && r.own:
+		return "refusal"
+	case before.isPrivate() && r.own && (v.member() || v.ranged || before.agent != browser):
+		return "private, and not asked as the visitor would"
+	case before.isPrivate() && r.own && before.status == http.StatusNotModified:
+		return "private, with no body"
+	case !before.suits(v.variant):
+		return "another variant"
+	case before.status == http.StatusNotModified && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
+		return "no body to renew"
+	}
+	return ""
+}

@@ -1,0 +1,118 @@
+package sim
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/regen/regen/tests/sim/fakeaws"
+)
+
+// checkVisit checks what a visitor got, which is the reply of r, or regen's own.
+func (w *world) checkVisit(v *visit, r *render) {
+	w.checkPrivacy(v, r)
+	if v.hungUp {
+		return
+	}
+	ok := v.served()
+	if !slices.ContainsFunc(v.renders, (*render).failed) && v.process.thaw.Before(v.began) {
+		w.demand(failOpen, ok, v.subject, "%s got no page, and the origin did not fail it", v.name)
+	}
+	if ok {
+		whole := r != nil && r.suits(v.variant) && v.body == v.partOf(r.body())
+		if w.demand(atomicPublish, whole, v.subject, "%s got the body %q", v.name, v.body); whole {
+			w.checkPurges(v, r)
+			w.checkAge(v, r)
+			w.checkStreamed(v, r)
+		}
+	}
+	if w.mustNotWait(v) {
+		w.demand(noWaiting, !v.wrote && (v.label() == "HIT" || v.label() == "STALE"), v.subject, "%s waited, though render %d could be served", v.name, renderIn(v.found))
+	}
+}
+
+// failed reports whether the origin let its visitor down. One that stalls does not.
+func (r *render) failed() bool { return r.fault != "" && r.fault != originStalls }
+
+// served reports whether the visitor got a status that the origin has for them.
+func (v *visit) served() bool {
+	return !v.aborted && (v.code == cmp.Or(v.status, http.StatusOK) ||
+		v.code == http.StatusPartialContent && v.ranged ||
+		v.code == http.StatusForbidden && v.crawler)
+}
+
+// partOf returns what the visitor should have of a body.
+func (v *visit) partOf(body string) string {
+	switch {
+	case v.head:
+		return ""
+	case v.code == http.StatusPartialContent:
+		return body[firstByte:]
+	}
+	return body
+}
+
+// checkPurges checks that r, which v was served, does not predate a purge that
+// has had time to arrive.
+func (w *world) checkPurges(v *visit, r *render) {
+	p := v.process
+	for _, pu := range w.purges {
+		if !w.binds(pu, v) {
+			continue
+		}
+		// Without the store, a page may be served for want of a better, but not as fresh.
+		excused := v.label() == "STALE" && pu.soft || v.label() != "HIT" && p.troubled(w.waitingSince(v))
+		w.demand(purged, r.began.After(pu.began) || excused, v.subject, "%s got %v as %s, after the purge that was acknowledged at %.6f",
+			v.name, r, v.label(), pu.acked.Sub(w.start).Seconds())
+	}
+}
+
+// binds reports whether a purge of v's page had had time to arrive when v did.
+func (w *world) binds(pu *purge, v *visit) bool {
+	lag := max(w.lag, 0)
+	if pu.by == v.process {
+		lag = 0
+	}
+	// Virtual time has no monotonic clock, so here a step of the clock stretches the lag.
+	return slices.Contains(pu.pages, v.page) && !pu.acked.IsZero() && !v.began.Before(pu.acked.Add(lag+v.process.steppedBy))
+}
+
+// checkAge allows for the longest that a render, its publish and a wrong clock can take.
+func (w *world) checkAge(v *visit, r *render) {
+	const slack = 2 * time.Minute
+	if age := v.began.Sub(r.began); v.label() != "STALE" {
+		w.demand(freshness, age < v.lifetime+slack, v.subject, "%s got %v as %s, at the age of %v", v.name, r, v.label(), age)
+	}
+}
+
+// servable reports whether no clock can doubt that a page's META may be served,
+// at least as stale.
+func (w *world) servable(pg *page, meta fakeaws.Item) bool {
+	r := w.render(renderIn(meta))
+	if r == nil || pg.stale == 0 || time.Since(r.began) > pg.lifetime+pg.stale-2*w.maxSkew() || len(w.network.lost) > 0 {
+		return false
+	}
+	// A hard purge takes that away, unless the render is known to follow every purge.
+	issued := w.table.Item(fakeaws.Key{PK: "LEDGER", SK: "HEAD"}).Int("issued")
+	return meta.Int("as_of") == issued || !slices.ContainsFunc(w.purges, func(pu *purge) bool { return !pu.soft && slices.Contains(pu.pages, pg) })
+}
+
+// mustNotWait reports whether there was a page for v from its start to its end.
+// It may also wait with an earlier visitor for whom there was none.
+func (w *world) mustNotWait(v *visit) bool {
+	return !v.process.troubled(w.waitingSince(v)) &&
+		!slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !w.servable(v.page, other.found) })
+}
+
+// beside returns the visits, v among them, with which v may have shared a call.
+func (w *world) beside(v *visit) (visits []*visit) {
+	for _, other := range w.visits {
+		if other.process == v.process && other.untranslated() == v.untranslated() && (other.ended.IsZero() || other.ended.After(v.began)) || other == v {
+			visits = append(visits, other)
+		}
+	}
+	return visits
+}
+
+func (w *world) waitingSince(v *visit) time.Time { return w.beside(v)[0].began }
