@@ -11,9 +11,11 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"net/url"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 
+	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/idemhttp"
 	"github.com/regen/regen/internal/control"
 	"github.com/regen/regen/internal/origin"
@@ -47,6 +49,7 @@ type App struct {
 	queueURL string
 
 	coordinator   *isr.Coordinator
+	guard         *idempotency.Guard
 	stats         *stats.Counter
 	origin        http.Handler
 	site, control http.Handler
@@ -66,8 +69,7 @@ func New(ctx context.Context, cfg Config) (*App, error) {
 	if err != nil {
 		return nil, err
 	}
-	guard, err := a.newGuard()
-	if err != nil {
+	if a.guard, err = a.newGuard(); err != nil {
 		return nil, err
 	}
 	if a.queueURL, err = a.findQueue(ctx); err != nil {
@@ -81,19 +83,14 @@ func New(ctx context.Context, cfg Config) (*App, error) {
 		return nil, err
 	}
 
-	proxy := s.Proxy()
-	proxy.Logger = a.log
-	a.origin = origin.New(proxy)
-	// Idempotency sits behind the coordinator, which labels its replies and
-	// refuses unknown hosts, and out of the way of a hit.
-	a.site = a.coordinator.Middleware(a.guardRoutes(guard, a.origin))
+	a.site, a.origin = a.newSite(s.Proxy())
 	a.control = control.New(control.Config{
 		Token:       s.AdminToken,
 		Coordinator: a.coordinator,
 		Origin:      a.origin,
 		Stats:       a.stats,
 		Webhooks:    hooks,
-		Idempotency: idemhttp.Admin(guard),
+		Idempotency: idemhttp.Admin(a.guard),
 		Checks:      a.diagnose,
 		Metrics:     cfg.Metrics,
 		Logger:      a.log,
@@ -114,8 +111,26 @@ func (a *App) newCoordinator(cfg Config) (*isr.Coordinator, error) {
 	return isr.New(c)
 }
 
+// newSite returns a handler of visitors' requests, and the proxy behind it.
+func (a *App) newSite(cfg origin.Config) (site, proxy http.Handler) {
+	cfg.Logger = a.log
+	proxy = origin.New(cfg)
+	// Idempotency sits behind the coordinator, which labels its replies and
+	// refuses unknown hosts, and out of the way of a hit.
+	return origin.Aliases(cfg, a.coordinator.Middleware(a.guardRoutes(proxy))), proxy
+}
+
 // Site returns the handler of visitors' requests.
 func (a *App) Site() http.Handler { return a.site }
+
+// SiteAt is [App.Site] for an instance that learns its public URL only after it
+// has started. The handler has connections of its own, so keep it.
+func (a *App) SiteAt(public *url.URL) http.Handler {
+	cfg := a.settings.Proxy()
+	cfg.PublicURL = public
+	site, _ := a.newSite(cfg)
+	return site
+}
 
 // Control returns the control API and its dashboard.
 func (a *App) Control() http.Handler { return a.control }

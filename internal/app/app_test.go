@@ -3,6 +3,7 @@ package app_test
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -21,11 +22,17 @@ import (
 
 func newApp(t *testing.T, account *awstest.AWS, cfg app.Config) *app.App {
 	t.Helper()
-	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	return newAppOf(t, account, cfg, nil, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Cache-Control", "s-maxage=3600")
-	}))
+	})
+}
+
+// newAppOf returns an instance in front of site, with more settings in env.
+func newAppOf(t *testing.T, account *awstest.AWS, cfg app.Config, env map[string]string, site http.HandlerFunc) *app.App {
+	t.Helper()
+	origin := httptest.NewServer(site)
 	t.Cleanup(origin.Close)
-	s, err := settings.Load(settings.Source{Flags: map[string]string{
+	s, err := settings.Load(settings.Source{Env: func(name string) string { return env[name] }, Flags: map[string]string{
 		"origin": origin.URL, "admin-token": "a-token-for-a-test", "store-timeout": "20s",
 		"table": account.Table, "bucket": account.Bucket, "queue": account.QueueURL,
 	}})
@@ -84,6 +91,51 @@ func TestHooksAreWired(t *testing.T) {
 	}
 	if want := []isr.EventKind{isr.EventRender, isr.EventHit, isr.EventPurge}; !slices.Equal(events, want) || len(invalidated) != 1 {
 		t.Errorf("observed %v and invalidated %v, want %v and one tag", events, invalidated, want)
+	}
+}
+
+func TestAVisitorByAnotherName(t *testing.T) {
+	const public, alias = "https://www.example.com", "http://localhost:8080"
+	env := map[string]string{"REGEN_PUBLIC_URL": public, "REGEN_PURGE_LAG": "0"}
+	a := newAppOf(t, awstest.New(t), app.Config{}, env, func(w http.ResponseWriter, r *http.Request) {
+		site := r.Header.Get("X-Forwarded-Proto") + "://" + r.Header.Get("X-Forwarded-Host")
+		w.Header().Set("Cache-Control", "s-maxage=3600")
+		switch {
+		case r.Method == http.MethodPost && r.Header.Get("Origin") != site:
+			w.WriteHeader(http.StatusForbidden)
+		case r.URL.Path != "/new":
+			http.Redirect(w, r, site+"/new", http.StatusMovedPermanently)
+		}
+	})
+	for _, step := range []struct{ method, url, origin, want string }{
+		{http.MethodGet, alias + "/old", "", "301 MISS /new"},
+		{http.MethodGet, public + "/old", "", "301 HIT " + public + "/new"},
+		{http.MethodGet, alias + "/old", "", "301 HIT /new"},
+		{http.MethodGet, alias + "/new", "", "200 MISS "},
+		{http.MethodPost, alias + "/form", "https://other.example", "403 BYPASS "},
+		{http.MethodPost, alias + "/form", alias, "301 BYPASS /new"},
+		{http.MethodGet, alias + "/new", "", "200 MISS "}, // the form purged it
+	} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(step.method, step.url, http.NoBody)
+		if step.origin != "" {
+			r.Header.Set("Origin", step.origin)
+		}
+		a.Site().ServeHTTP(w, r)
+		if got := fmt.Sprint(w.Code, " ", w.Header().Get("X-Regen-Cache"), " ", w.Header().Get("Location")); got != step.want {
+			t.Errorf("%s %s: got %q, want %q", step.method, step.url, got, step.want)
+		}
+	}
+}
+
+func TestDoctorAsksByThePublicHost(t *testing.T) {
+	env := map[string]string{"REGEN_ORIGIN_HOST": "public", "REGEN_HOSTS": "a.example"}
+	a := newAppOf(t, awstest.New(t), app.Config{}, env, func(w http.ResponseWriter, r *http.Request) {
+		if r.Host != "a.example" {
+			w.WriteHeader(http.StatusBadRequest)
+		}
+	})
+	if got := get(a.Control(), "/v1/doctor").Body.String(); !strings.Contains(got, "answers 200") {
+		t.Errorf("the doctor says %s", got)
 	}
 }
 

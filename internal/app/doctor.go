@@ -19,6 +19,7 @@ import (
 	sqstypes "github.com/aws/aws-sdk-go-v2/service/sqs/types"
 
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/identity"
 	"github.com/regen/regen/internal/provision"
 )
 
@@ -183,6 +184,10 @@ func (a *App) checkOrigin(ctx context.Context) (string, error) {
 		return "", err
 	}
 	r.Header.Set("User-Agent", "regen")
+	r.RemoteAddr = identity.Nobody
+	if hosts := a.settings.Hosts; len(hosts) > 0 {
+		r.Host = hosts[0]
+	}
 	reply := &originReply{header: http.Header{}}
 	a.origin.ServeHTTP(reply, r)
 

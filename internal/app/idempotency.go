@@ -5,8 +5,6 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
-
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/ddbstore"
 	"github.com/regen/regen/idempotency/idemhttp"
@@ -26,13 +24,13 @@ func (a *App) newGuard() (*idempotency.Guard, error) {
 
 // guardRoutes puts next under the idempotency rule, if any, of the first route
 // that a request matches.
-func (a *App) guardRoutes(guard *idempotency.Guard, next http.Handler) http.Handler {
+func (a *App) guardRoutes(next http.Handler) http.Handler {
 	routes := a.settings.Routes
 	handlers := make([]http.Handler, len(routes))
 	for i, route := range routes {
 		handlers[i] = next
 		if rule := route.Idempotency; rule != nil {
-			handlers[i] = a.scopeByHost(idemhttp.Middleware(guard, idemhttp.Options{
+			handlers[i] = a.scopeByHost(idemhttp.Middleware(a.guard, idemhttp.Options{
 				ByContent:  rule.By == settings.ByContent,
 				RequireKey: rule.Required,
 				Identity:   idemhttp.Identity{Headers: rule.Headers, Cookies: rule.Cookies, Shared: rule.Shared},
@@ -42,11 +40,9 @@ func (a *App) guardRoutes(guard *idempotency.Guard, next http.Handler) http.Hand
 		}
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for i := range routes {
-			if doublestar.MatchUnvalidated(routes[i].Match, r.URL.Path) {
-				handlers[i].ServeHTTP(w, r)
-				return
-			}
+		if i := a.settings.RouteOf(r.URL.Path); i >= 0 {
+			handlers[i].ServeHTTP(w, r)
+			return
 		}
 		next.ServeHTTP(w, r)
 	})

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httputil"
@@ -28,6 +29,9 @@ type Config struct {
 	Hosts []string
 	// SendPublicHost asks the origin by the public host, and not by its own.
 	SendPublicHost bool
+	// KeysOnProto, if set, reports whether the pages at a decoded path are keyed on
+	// X-Forwarded-Proto. There the origin gets that header as it came.
+	KeysOnProto func(path string) bool
 
 	// Dial opens connections to the origin, by default over TCP.
 	Dial func(ctx context.Context, network, addr string) (net.Conn, error)
@@ -37,8 +41,8 @@ type Config struct {
 
 // New returns a handler that forwards every request to the origin.
 //
-// The origin gets its own Host. X-Forwarded-Host and X-Forwarded-Proto describe the request's Host, and
-// X-Forwarded-For its RemoteAddr; a render that must not depend on the visitor leaves those two empty.
+// X-Forwarded-Host and X-Forwarded-Proto name the public site. If that is not known they describe a
+// visitor's own request, and a shared one has neither. A request is shared if it is from [identity.Nobody].
 //
 // If the reply's body is cut short, the handler panics with http.ErrAbortHandler. If there is
 // no reply, and the ResponseWriter has a method Fail(error), that is called and nothing is
@@ -47,16 +51,17 @@ func New(cfg Config) http.Handler {
 	if cfg.Dial == nil {
 		cfg.Dial = (&net.Dialer{Timeout: 10 * time.Second}).DialContext
 	}
-	base, log := cfg.URL, cmp.Or(cfg.Logger, slog.Default())
-	p := &proxy{base: base, prefix: strings.TrimRight(base.EscapedPath(), "/"), log: log}
+	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
+	p := &proxy{Config: cfg, sites: newSites(cfg), prefix: strings.TrimRight(cfg.URL.EscapedPath(), "/")}
+	p.sites.byHost = len(cfg.Hosts) > 1 // an operator who has one host need not name it
 	p.reverse = httputil.ReverseProxy{
 		Rewrite:        p.rewrite,
 		ModifyResponse: p.relocate,
 		ErrorHandler:   p.fail,
-		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		ErrorLog:       slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 		BufferPool:     &buffers{},
 		Transport: &http.Transport{
-			Proxy:               http.ProxyFromEnvironment, // which never proxies loopback
+			Proxy:               p.forwardProxy,
 			DialContext:         cfg.Dial,
 			TLSHandshakeTimeout: 10 * time.Second,
 			ForceAttemptHTTP2:   true,
@@ -73,10 +78,18 @@ func New(cfg Config) http.Handler {
 }
 
 type proxy struct {
-	base    *url.URL
-	prefix  string // base's path, escaped, with no trailing slash
-	log     *slog.Logger
+	Config
+	sites   sites
+	prefix  string // the origin's path, escaped, with no trailing slash
 	reverse httputil.ReverseProxy
+}
+
+// forwardProxy returns the proxy that the environment names for a request, which is none for loopback.
+func (p *proxy) forwardProxy(r *http.Request) (*url.URL, error) {
+	if p.SendPublicHost && r.URL.Scheme == "http" {
+		return nil, nil // it would go by Host, and so back to regen
+	}
+	return http.ProxyFromEnvironment(r)
 }
 
 func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -109,41 +122,26 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 	in, out := r.In, r.Out
 	out.Host = ""
 	out.URL = &url.URL{
-		Scheme:     p.base.Scheme,
-		Host:       p.base.Host,
-		Path:       strings.TrimRight(p.base.Path, "/") + in.URL.Path,
+		Scheme:     p.URL.Scheme,
+		Host:       p.URL.Host,
+		Path:       strings.TrimRight(p.URL.Path, "/") + in.URL.Path,
 		RawPath:    p.prefix + in.URL.EscapedPath(),
 		RawQuery:   in.URL.RawQuery,
 		ForceQuery: in.URL.ForceQuery,
 	}
-	if in.Host != "" {
-		out.Header.Set("X-Forwarded-Host", in.Host)
-		out.Header.Set("X-Forwarded-Proto", scheme(in))
+	site := p.sites.of(in.Host)
+	if site != nil && p.SendPublicHost {
+		out.Host = site.Host
 	}
-	if in.RemoteAddr != "" {
-		client, _, err := net.SplitHostPort(in.RemoteAddr)
-		if err != nil {
-			client = in.RemoteAddr // Lambda events give no port
-		}
-		out.Header.Set("X-Forwarded-For", strings.Join(append(slices.Clip(in.Header["X-Forwarded-For"]), client), ", "))
-	}
-}
-
-// scheme returns the scheme that the visitor used.
-func scheme(r *http.Request) string {
-	first, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
-	if r.TLS != nil || r.URL.Scheme == "https" || strings.EqualFold(strings.TrimSpace(first), "https") {
-		return "https"
-	}
-	return "http"
+	maps.Copy(out.Header, p.forwarding(in, site))
 }
 
 // fail handles a request that got no reply.
 func (p *proxy) fail(w http.ResponseWriter, r *http.Request, err error) {
 	status, advice := diagnose(err)
 	if !errors.Is(r.Context().Err(), context.Canceled) { // a visitor who leaves is no fault of the origin's
-		p.log.ErrorContext(r.Context(), "no reply from the origin: "+advice,
-			"origin", p.base.Redacted(), "method", r.Method, "path", r.URL.Path, "error", err)
+		p.Logger.ErrorContext(r.Context(), "no reply from the origin: "+advice,
+			"origin", p.URL.Redacted(), "method", r.Method, "path", r.URL.Path, "error", err)
 	}
 	if f, ok := w.(*exchange).ResponseWriter.(interface{ Fail(error) }); ok {
 		f.Fail(fmt.Errorf("no reply from the origin: %w", err))

@@ -3,22 +3,32 @@ package settings
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/regen/regen/internal/webhook"
 )
 
-// ErrNoOrigin is the error of [Settings.CanServe] when Origin is nil.
-var ErrNoOrigin = errors.New(`no origin is set: pass --origin URL, set REGEN_ORIGIN, or add "origin:" to regen.yaml`)
+// The errors of [Settings.CanServe].
+var (
+	ErrNoOrigin     = errors.New(`no origin is set: pass --origin URL, set REGEN_ORIGIN, or add "origin:" to regen.yaml`)
+	ErrNoPublicHost = errors.New(`"origin_host: public" needs the host that visitors use: set public_url or hosts`)
+)
 
 // CanServe reports what a server needs and the settings lack. Load does not ask
-// for it, since a file may leave it to the environment, a command or the stack.
+// for it, since a command or the stack may yet supply it.
 func (s *Settings) CanServe() error {
-	switch {
-	case s.Origin == nil:
+	if s.Origin == nil {
 		return ErrNoOrigin
-	case s.OriginHost == HostPublic && !s.KnowsPublicHost():
-		return errors.New(`"origin_host: public" needs the host that visitors use: set public_url (REGEN_PUBLIC_URL), or hosts`)
+	}
+	return s.CheckOriginHost()
+}
+
+// CheckOriginHost returns an error if the origin is to be asked by a public host that no setting gives.
+func (s *Settings) CheckOriginHost() error {
+	promised := slices.Contains(s.unset, "public_url") || slices.Contains(s.unset, "hosts")
+	if s.OriginHost == HostPublic && !s.KnowsPublicHost() && !promised {
+		return ErrNoPublicHost
 	}
 	return nil
 }

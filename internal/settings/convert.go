@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/regen/regen/internal/origin"
 	"github.com/regen/regen/internal/webhook"
@@ -18,7 +21,22 @@ func (s *Settings) Proxy() origin.Config {
 	if scheme, host, ok := strings.Cut(s.PublicURL, "://"); ok {
 		cfg.PublicURL = &url.URL{Scheme: scheme, Host: host}
 	}
+	if slices.ContainsFunc(s.Routes, keysOnProto) {
+		cfg.KeysOnProto = func(path string) bool {
+			i := s.RouteOf(path)
+			return i >= 0 && keysOnProto(s.Routes[i])
+		}
+	}
 	return cfg
+}
+
+func keysOnProto(r Route) bool {
+	return slices.ContainsFunc(r.Headers, func(name string) bool { return strings.EqualFold(name, "X-Forwarded-Proto") })
+}
+
+// RouteOf returns the index of the route that applies to a decoded path, or -1.
+func (s *Settings) RouteOf(path string) int {
+	return slices.IndexFunc(s.Routes, func(r Route) bool { return doublestar.MatchUnvalidated(r.Match, path) })
 }
 
 // ISR returns the coordinator's configuration. The caller adds the AWS clients

@@ -22,7 +22,7 @@ type decoder struct {
 	source    Source
 	overrides map[string]override
 	problems  []error
-	skipped   int // values left out under AllowUnset
+	skipped   []string // the paths of values left out under AllowUnset
 }
 
 func (d *decoder) fail(n *yaml.Node, path, format string, args ...any) {
@@ -76,7 +76,7 @@ func (d *decoder) object(n *yaml.Node, v reflect.Value, path string) {
 		return
 	}
 
-	problems, skipped := len(d.problems), d.skipped
+	problems, skipped := len(d.problems), len(d.skipped)
 	given := map[string]bool{}
 	for _, p := range d.pairs(n, path) {
 		key := p.key.Value
@@ -98,7 +98,7 @@ func (d *decoder) object(n *yaml.Node, v reflect.Value, path string) {
 			return
 		}
 	}
-	d.check(n, v, path, d.skipped-skipped)
+	d.check(n, v, path, len(d.skipped)-skipped)
 }
 
 // check applies the rules that span the keys of v. If values were skipped they
@@ -149,7 +149,7 @@ func (d *decoder) scalar(n *yaml.Node, v reflect.Value, f field, path string) {
 			d.fail(n, path, "%s %v", f.show(n.Value), err)
 		}
 	case d.source.AllowUnset || overridden:
-		d.skipped++
+		d.skipped = append(d.skipped, path)
 	default:
 		d.fail(n, path, "the environment variable %s is not set: set it, or remove this value", unset)
 	}

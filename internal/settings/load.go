@@ -93,7 +93,7 @@ func parse(name string, data []byte, src Source) (*Settings, error) {
 	if len(d.problems) > 0 {
 		return nil, errors.Join(d.problems...)
 	}
-	s.Warnings = s.warnings()
+	s.Warnings, s.unset = s.warnings(), d.skipped
 	return s, nil
 }
 

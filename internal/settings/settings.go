@@ -86,6 +86,9 @@ type Settings struct {
 	File string
 	// Warnings are about settings that are valid but probably not what was meant.
 	Warnings []string
+
+	// unset holds the keys whose values were left out under AllowUnset.
+	unset []string
 }
 
 // The values of Settings.OriginHost.

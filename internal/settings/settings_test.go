@@ -129,6 +129,12 @@ func TestThePublicHostMustBeKnownToBeSent(t *testing.T) {
 	for _, known := range []string{"public_url: https://a.example", "hosts: [a.example]"} {
 		equal(t, known, mustParse(t, start+known, withToken).CanServe(), nil)
 	}
+	equal(t, "left to a variable", mustParse(t, start+"public_url: ${SITE}", Source{Env: env(nil), AllowUnset: true}).CheckOriginHost(), nil)
+}
+
+func TestTheProxyKnowsWhichRoutesKeyOnTheScheme(t *testing.T) {
+	keyed := mustParse(t, "routes: [{match: /a/plain}, {match: /a/**, headers: [x-forwarded-proto]}]", withToken).Proxy().KeysOnProto
+	equal(t, "keyed", []bool{keyed("/a/b"), keyed("/a/plain"), keyed("/b")}, []bool{true, false, false})
 }
 
 const hookStart = "webhooks:\n  cms:\n    scheme: token\n"
