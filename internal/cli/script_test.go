@@ -55,6 +55,8 @@ func serveSite(w http.ResponseWriter, r *http.Request) {
 		io.WriteString(w, `<sitemapindex><sitemap><loc>https://www.example.com/blog.xml</loc></sitemap></sitemapindex>`)
 	case "/blog.xml":
 		io.WriteString(w, `<urlset><url><loc>https://www.example.com/blog/a</loc></url><url><loc>https://www.example.com/blog/b</loc></url></urlset>`)
+	case "/where":
+		fmt.Fprintf(w, "%s://%s as %s\n", r.Header.Get("X-Forwarded-Proto"), r.Header.Get("X-Forwarded-Host"), r.Host)
 	case "/private":
 		w.Header().Set("Cache-Control", "private")
 	case "/misspelt":

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -38,6 +39,9 @@ as many as you like. The control API is shut until REGEN_ADMIN_TOKEN is set.`,
 			return err
 		}
 		s := cfg.Settings
+		if err := s.CanServe(); err != nil {
+			return usageError{err}
+		}
 		if name := stackName(cmd); name != "" {
 			st, err := findStack(ctx, name)
 			if err != nil {
@@ -56,6 +60,9 @@ as many as you like. The control API is shut until REGEN_ADMIN_TOKEN is set.`,
 		}
 		cfg.Logger.Info("listening", "site", srv.SiteURL, "control", srv.ControlURL,
 			"origin", s.Origin.Redacted(), "version", currentBuild().Version)
+		if !s.KnowsPublicHost() {
+			cfg.Logger.Warn("public_url is not set, so links in stored pages may name the origin: set REGEN_PUBLIC_URL to the site's address, such as https://www.example.com")
+		}
 		if s.AdminToken == "" {
 			cfg.Logger.Warn("the control API is shut: set REGEN_ADMIN_TOKEN to open it")
 		}
@@ -99,8 +106,12 @@ commands find it by themselves.`,
 		}
 		// The emulator's long polls don't notice a message that becomes visible again.
 		cfg.AWS, cfg.Poll = local.Config, time.Second
+		// A site that has TLS is likely to redirect a request that it is told had none.
+		cfg.ListenerIsPublic = s.Origin.Scheme == "http"
 		srv, err := server.Open(ctx, cfg)
-		if err != nil {
+		if errors.Is(err, settings.ErrNoPublicHost) {
+			return usageError{err}
+		} else if err != nil {
 			return err
 		}
 
@@ -116,6 +127,9 @@ commands find it by themselves.`,
 			out.linef("")
 			out.row("  site", srv.SiteURL)
 			out.row("  origin", s.Origin.Redacted())
+			if s.PublicURL != srv.SiteURL {
+				out.field("  public url", s.PublicURL)
+			}
 			out.field("  settings", s.File)
 			if *awsListen != "" {
 				out.row("  aws", local.Endpoint)

@@ -74,6 +74,9 @@ that the file names need not be set.`,
 		case s.File == "":
 			return usagef("there is no regen.yaml here: name the file to check")
 		}
+		if err := s.CheckOriginHost(); err != nil {
+			return usagef("%s: %v", s.File, err)
+		}
 		for _, warning := range s.Warnings {
 			report(cmd.ErrOrStderr(), fmt.Errorf("warning: %s", warning))
 		}

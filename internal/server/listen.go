@@ -31,6 +31,12 @@ func LocalURL(address string) string {
 	return "http://" + address
 }
 
+// hasOneAddress reports whether a listener is not on every interface.
+func hasOneAddress(l net.Listener) bool {
+	addr, ok := l.Addr().(*net.TCPAddr)
+	return ok && !addr.IP.IsUnspecified()
+}
+
 // isSameListener reports whether a URL's host plainly names the listener at addr.
 func isSameListener(host string, addr net.Addr) bool {
 	_, port, _ := net.SplitHostPort(addr.String())

@@ -33,13 +33,16 @@ const (
 	maxHeaderBytes = 128 << 10
 )
 
-// Config configures a [Server]. Every field but AccessLog is required.
+// Config configures a [Server]. Every field but the last two is required.
 type Config struct {
 	Settings *settings.Settings
 	AWS      aws.Config
 	Logger   *slog.Logger
 	// Poll is the length of a long poll of the queue.
 	Poll time.Duration
+	// ListenerIsPublic has [Open] make the listener's address the PublicURL of
+	// Settings, if they name no public host and it has only one.
+	ListenerIsPublic bool
 	// AccessLog logs a line for each visitor's request.
 	AccessLog bool
 }
@@ -70,6 +73,9 @@ func Open(ctx context.Context, cfg Config) (_ *Server, err error) {
 	s.SiteURL, s.ControlURL = LocalURL(s.site.Addr().String()), LocalURL(s.control.Addr().String())
 	if origin := cfg.Settings.Origin; origin.Scheme == "http" && isSameListener(origin.Host, s.site.Addr()) {
 		return nil, fmt.Errorf("the origin %s is regen's own address: point --origin at your site, or choose another --listen", origin.Redacted())
+	}
+	if cfg.ListenerIsPublic && !cfg.Settings.KnowsPublicHost() && hasOneAddress(s.site) {
+		cfg.Settings.PublicURL = s.SiteURL
 	}
 
 	m := newMetrics()

@@ -152,6 +152,22 @@ func TestHitAllocatesNothingHere(t *testing.T) {
 	}
 }
 
+// A placedListener has an address, and no socket.
+type placedListener struct {
+	net.Listener
+	ip string
+}
+
+func (l placedListener) Addr() net.Addr { return &net.TCPAddr{IP: net.ParseIP(l.ip), Port: 8080} }
+
+func TestAListenerOnEveryInterfaceHasNoOneAddress(t *testing.T) {
+	for ip, want := range map[string]bool{"127.0.0.1": true, "192.0.2.1": true, "0.0.0.0": false, "::": false} {
+		if got := hasOneAddress(placedListener{ip: ip}); got != want {
+			t.Errorf("%s: got %t", ip, got)
+		}
+	}
+}
+
 func TestMemoryLimitFollowsTheCache(t *testing.T) {
 	if got := MemoryLimit(&settings.Settings{}); got != 176<<20 {
 		t.Errorf("by default the limit is %d MiB, want 176", got>>20)
