@@ -44,7 +44,7 @@ func readCommands(file, text string) ([]command, error) {
 	var commands []command
 	for i, raw := range strings.Split(text, "\n") {
 		l := line{at: fmt.Sprintf("%s:%d", file, i+1), text: strings.TrimSpace(raw)}
-		l.indent = raw[:strings.Index(raw, l.text)]
+		l.indent = strings.TrimSuffix(raw, strings.TrimLeft(raw, " \t"))
 		switch {
 		case l.blank():
 		case l.indent == "":
