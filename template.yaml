@@ -163,6 +163,7 @@ Globals:
         REGEN_RENDER_TIMEOUT: !Ref RenderTimeout
         REGEN_LEASE: !Sub ["${Seconds}s", {Seconds: !FindInMap [Timing, !Ref RenderTimeout, Lease]}]
         REGEN_STACK_NAME: !Ref AWS::StackName
+        REGEN_DOMAIN_NAMES: !Ref DomainNames
         REGEN_SECRETS_ARN: !Ref SecretsArn
         REGEN_SECRETS_REVISION: !Ref SecretsRevision
         REGEN_INVALIDATION_QUEUE: !If [Invalidates, !Ref InvalidationQueue, ""]
@@ -314,7 +315,8 @@ Resources:
             Resource: "*" # in a queue's policy, that queue
             Condition: {Bool: {"aws:SecureTransport": "false"}}
 
-  # The serve function answers visitors.
+  # The serve function answers visitors. Its URL and the distribution depend on it,
+  # so it has no REGEN_ASSIGNED_HOST, and reads that name from its events.
 
   ServeFunction:
     Type: AWS::Serverless::Function
@@ -393,6 +395,7 @@ Resources:
       LoggingConfig: {LogFormat: JSON, LogGroup: !Ref WorkerLogs}
       Environment:
         Variables:
+          REGEN_ASSIGNED_HOST: !If [HasCdn, !GetAtt Distribution.DomainName, !Select [2, !Split [/, !GetAtt ServeFunctionUrl.FunctionUrl]]]
           REGEN_DISTRIBUTION_ID: !If [Invalidates, !Ref Distribution, ""]
 
   WorkerMessages:
@@ -481,6 +484,7 @@ Resources:
       FunctionUrlConfig: {AuthType: NONE, InvokeMode: BUFFERED}
       Environment:
         Variables:
+          REGEN_ASSIGNED_HOST: !If [HasCdn, !GetAtt Distribution.DomainName, !Select [2, !Split [/, !GetAtt ServeFunctionUrl.FunctionUrl]]]
           REGEN_ADMIN_TOKEN_ARN: !Ref AdminToken
 
   ApiLogs:
@@ -561,6 +565,7 @@ Resources:
       FunctionCode: !Sub |
         const shared = 'deploy:${DeployId}';
         const ignored = '${CdnIgnoredCookies}'.split(',');
+        const domains = '${DomainNames}';
         const buildAssets = /^\/(_next\/static|_astro|_nuxt)\//;
 
         /** @param {string} cookie @returns {boolean} */
@@ -587,7 +592,7 @@ Resources:
             (!buildAssets.test(request.uri) && Object.keys(request.cookies).some(counts));
           // No two requests share a personal key, and regen lets nothing be kept under one.
           headers['regen-cdn-key'] = {value: personal ? 'personal:' + event.context.requestId : shared};
-          headers['regen-viewer-host'] = {value: headers.host.value};
+          headers['regen-viewer-host'] = {value: domains ? headers.host.value : event.context.distributionDomainName};
           headers['regen-viewer-ip'] = {value: event.viewer.ip};
           const query = request.rawQueryString && request.rawQueryString(); // which emulators lack
           if (query) {

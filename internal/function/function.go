@@ -35,6 +35,8 @@ import (
 const (
 	envStack             = "REGEN_STACK_NAME"
 	envInvokeMode        = "REGEN_INVOKE_MODE"
+	envDomainNames       = "REGEN_DOMAIN_NAMES"
+	envAssignedHost      = "REGEN_ASSIGNED_HOST"
 	envSecrets           = "REGEN_SECRETS_ARN"
 	envAdminToken        = "REGEN_ADMIN_TOKEN_ARN"
 	envCDNSecret         = "REGEN_CDN_SECRET_ARN"
@@ -58,15 +60,15 @@ const (
 // Serve runs the function that answers visitors.
 func Serve() {
 	run("serve", func(ctx context.Context, in *instance) (any, error) {
-		arn := os.Getenv(envCDNSecret)
+		site, arn := in.site(os.Getenv), os.Getenv(envCDNSecret)
 		if arn == "" {
-			return in.adapter(in.app.Site()).Handle, nil
+			return in.adapter(site).Handle, nil
 		}
 		if in.settings.DeployID != os.Getenv("REGEN_DEPLOY_ID") {
 			in.log.Warn("CloudFront keeps nothing, because deploy_id is set in regen.yaml: use the stack's DeployId parameter")
 		}
 		edge := cdn.Edge{DeployID: in.settings.DeployID, KeyHeaders: strings.Split(os.Getenv(envCDNKeyHeaders), ",")}
-		adapter := in.adapter(edge.Wrap(in.app.Site()))
+		adapter := in.adapter(edge.Wrap(site))
 		var err error
 		adapter.Secrets, err = in.secrets.rotating(ctx, arn)
 		return adapter.Handle, err
@@ -167,6 +169,9 @@ func loadSettings(ctx context.Context, store secrets, getenv func(string) string
 	}
 	if s.CDNTTL == nil && getenv(envCDNSecret) != "" && getenv(envInvalidationQueue) == "" {
 		s.CDNTTL = new(briefTTL)
+	}
+	if host := stackHost(getenv); host != "" && !s.KnowsPublicHost() {
+		s.PublicURL = "https://" + host
 	}
 	s.CacheSize = cmp.Or(s.CacheSize, memorySize(getenv)/4) // it is paid for, used or not
 	return s, nil

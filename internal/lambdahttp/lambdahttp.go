@@ -75,12 +75,13 @@ func (a *Adapter) serve(ctx context.Context, w http.ResponseWriter, ev *event) {
 		return
 	}
 	secret, host, ip := take(r, SecretHeader), take(r, ViewerHostHeader), take(r, ViewerIPHeader)
+	entrance := ev.RequestContext.DomainName
 	if len(a.Secrets) > 0 {
 		if !a.admits(secret) {
 			refuse(w, http.StatusForbidden, "this site is served through CloudFront: use its public address")
 			return
 		}
-		r.Host = cmp.Or(host, r.Host)
+		r.Host, entrance = cmp.Or(host, r.Host), host
 		if addr, err := netip.ParseAddr(ip); err == nil {
 			r.RemoteAddr = net.JoinHostPort(addr.String(), "0")
 		}
@@ -89,7 +90,16 @@ func (a *Adapter) serve(ctx context.Context, w http.ResponseWriter, ev *event) {
 		refuse(w, http.StatusBadRequest, fmt.Sprintf("malformed host %q", r.Host))
 		return
 	}
-	a.Handler.ServeHTTP(w, r)
+	a.Handler.ServeHTTP(w, r.WithContext(context.WithValue(ctx, entranceKey{}, entrance)))
+}
+
+type entranceKey struct{}
+
+// Entrance returns the host by which AWS says that a request came in: CloudFront's
+// if the request showed a secret, and otherwise the front end's.
+func Entrance(r *http.Request) string {
+	host, _ := r.Context().Value(entranceKey{}).(string)
+	return host
 }
 
 func (a *Adapter) admits(got string) bool {

@@ -66,6 +66,9 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "public, stale-while-revalidate=3600, s-maxage="+lifetime)
 		w.Header().Set("Cache-Tag", "pages")
 		fmt.Fprint(w, "v", s.version.Load())
+		if strings.HasPrefix(r.URL.Path, "/where/") {
+			fmt.Fprintf(w, " %s://%s/", r.Header.Get("X-Forwarded-Proto"), r.Header.Get("X-Forwarded-Host"))
+		}
 		if r.URL.Path == "/long" {
 			io.WriteString(w, long)
 		}
@@ -136,6 +139,14 @@ func (s *site) edit() string { return "v" + strconv.Itoa(int(s.version.Add(1))) 
 func (s *site) awaitPage(t *testing.T, path, content string) {
 	t.Helper()
 	proc.Eventually(t, path+" to say "+content, func() bool { return strings.HasSuffix(s.page(t, path), " "+content) })
+}
+
+func (s *site) awaitRequest(t *testing.T, key string) {
+	t.Helper()
+	proc.Eventually(t, "the request to be done", func() bool {
+		res := s.do(t, http.MethodGet, s.stack["ApiUrl"]+"v1/requests/"+key, "", "Authorization", "Bearer "+s.secrets["AdminToken"])
+		return strings.Contains(strings.ToUpper(res.body), "COMPLETED")
+	})
 }
 
 func TestStack(t *testing.T) {
@@ -217,14 +228,22 @@ func (s *site) use(t *testing.T) {
 	t.Run("a message regenerates a page", func(t *testing.T) {
 		content := s.edit()
 		s.send(t, `{"path": "/a", "force": true, "idempotency_key": "release"}`)
-		proc.Eventually(t, "the request to be done", func() bool {
-			res := s.do(t, http.MethodGet, s.stack["ApiUrl"]+"v1/requests/release", "", "Authorization", "Bearer "+s.secrets["AdminToken"])
-			return strings.Contains(strings.ToUpper(res.body), "COMPLETED")
-		})
+		s.awaitRequest(t, "release")
 		s.edit()
 		s.awaitPage(t, "/a", content)
 		if !s.keyed.Load() {
 			t.Error("the render did not bring the secret header")
+		}
+	})
+	t.Run("each function tells the origin the site's URL", func(t *testing.T) {
+		want := s.edit() + " " + s.stack["SiteUrl"]
+		s.control(t, http.MethodPost, "/v1/regenerate", `{"path": "/where/api"}`)
+		s.send(t, `{"path": "/where/worker", "idempotency_key": "where"}`)
+		s.awaitRequest(t, "where")
+		for function, cache := range map[string]string{"serve": "MISS ", "api": "HIT ", "worker": "HIT "} {
+			if got := s.page(t, "/where/"+function); got != cache+want {
+				t.Errorf("%s: got %s, want %s", function, got, cache+want)
+			}
 		}
 	})
 	t.Run("a stale page is regenerated behind its visitors", func(t *testing.T) {

@@ -22,8 +22,14 @@ type viewerRequest struct {
 	Cookies fields `json:"cookies"`
 }
 
-// view runs the template's viewer function under Node.
-func view(t *testing.T, in viewerRequest, rawQuery string) (out viewerRequest) {
+// view runs the viewer function of a stack with a custom domain.
+func view(t *testing.T, in viewerRequest, rawQuery string) viewerRequest {
+	t.Helper()
+	return viewWith(t, "www.example.com", in, rawQuery)
+}
+
+// viewWith runs the template's viewer function under Node.
+func viewWith(t *testing.T, domainNames string, in viewerRequest, rawQuery string) (out viewerRequest) {
 	t.Helper()
 	var template struct {
 		Parameters map[string]struct {
@@ -38,11 +44,12 @@ func view(t *testing.T, in viewerRequest, rawQuery string) (out viewerRequest) {
 	if err := yaml.Unmarshal(must(os.ReadFile(filepath.Join(root, "template.yaml"))), &template); err != nil {
 		t.Fatal(err)
 	}
-	code := strings.NewReplacer("${DeployId}", "v2", "${CdnIgnoredCookies}", template.Parameters["CdnIgnoredCookies"].Default).
+	code := strings.NewReplacer("${DeployId}", "v2", "${DomainNames}", domainNames, "${CdnIgnoredCookies}", template.Parameters["CdnIgnoredCookies"].Default).
 		Replace(template.Resources["ViewerFunction"].Properties.Code)
 	script := write(t, "viewer.js", `"use strict";`+code+`
 		const request = {method: "GET", ...JSON.parse(process.argv[2]), rawQueryString: () => process.argv[3] || undefined};
-		console.log(JSON.stringify(handler({version: "1.0", context: {requestId: "request-1"}, viewer: {ip: "192.0.2.1"}, request})));`)
+		const context = {requestId: "request-1", distributionDomainName: "d1.cloudfront.net"};
+		console.log(JSON.stringify(handler({version: "1.0", context, viewer: {ip: "192.0.2.1"}, request})));`)
 	if err := json.Unmarshal([]byte(run(t, command(t, nil, "node", script, string(must(json.Marshal(in))), rawQuery))), &out); err != nil {
 		t.Fatal(err)
 	}
@@ -62,6 +69,13 @@ func TestViewerFunctionKeepsTheQuery(t *testing.T) {
 		if got := view(t, in, raw).Query; got != want {
 			t.Errorf("%q became %v, want %v", raw, got, want)
 		}
+	}
+}
+
+func TestViewerFunctionNamesTheDistributionUnlessItHasDomains(t *testing.T) {
+	in := viewerRequest{URI: "/", Headers: fields{"host": {"value": "other.example"}}, Cookies: fields{}}
+	if got := viewWith(t, "", in, "").Headers["regen-viewer-host"]["value"]; got != "d1.cloudfront.net" {
+		t.Errorf("the viewer's host is %q", got)
 	}
 }
 
