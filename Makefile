@@ -62,7 +62,7 @@ fmt: $(GOLANGCI_LINT) ## Format the Go source
 integration: ## Run the suites on AWS_ENDPOINT_URL, else LocalStack, else MiniStack
 	scripts/with-aws.sh go test -count=1 -timeout 20m -tags integration \
 		./ddbmodel ./isr ./idempotency/ddbstore $(addprefix ./internal/,app control provision queue stats) \
-		$(addprefix ./tests/,fleet idempotency readme scale)
+		$(addprefix ./tests/,compat/released fleet idempotency readme scale)
 
 .PHONY: test-lambda
 test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface emulator

@@ -24,6 +24,7 @@ jobs:
           - memory chaos mutants ledger
     steps:
       - uses: actions/checkout@v4
+        with: {fetch-depth: 0} # tests/compat/released builds an earlier commit
       - uses: actions/setup-go@v5
         with: {go-version-file: go.mod}
       - uses: actions/setup-node@v4

@@ -64,7 +64,15 @@ type Regen struct {
 // StartRegen starts the [Command] and waits until it listens.
 func StartRegen(t testing.TB, env []string, args ...string) *Regen {
 	t.Helper()
-	p := Start(t, Command(t, env, args...))
+	return StartBinary(t, binary, env, args...)
+}
+
+// StartBinary is [StartRegen] for another build of regen.
+func StartBinary(t testing.TB, path string, env []string, args ...string) *Regen {
+	t.Helper()
+	cmd := Command(t, env, args...)
+	cmd.Path, cmd.Args[0] = path, path
+	p := Start(t, cmd)
 	const url = `\W+(http://[0-9.:]+)`
 	return &Regen{Process: p, Site: p.Await(t, "site"+url), Control: p.Await(t, "control"+url)}
 }
