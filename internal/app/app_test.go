@@ -128,7 +128,7 @@ func TestAVisitorByAnotherName(t *testing.T) {
 }
 
 func TestDoctorAsksByThePublicHost(t *testing.T) {
-	env := map[string]string{"REGEN_ORIGIN_HOST": "public", "REGEN_HOSTS": "a.example"}
+	env := map[string]string{"REGEN_ORIGIN_HOST": "public", "REGEN_HOSTS": "a.example, b.example"}
 	a := newAppOf(t, awstest.New(t), app.Config{}, env, func(w http.ResponseWriter, r *http.Request) {
 		if r.Host != "a.example" {
 			w.WriteHeader(http.StatusBadRequest)
