@@ -123,18 +123,15 @@ func (t *Table) Purge(ctx context.Context, targets []Target, soft bool, keep tim
 	n := head.Issued
 
 	// 2. Raise each target's mark to it.
-	level := attr("hard")
+	level := "hard"
 	if soft {
-		level = attr("soft")
+		level = "soft"
 	}
 	const concurrency = 16
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(concurrency)
 	for _, target := range targets {
-		group.Go(func() error {
-			raise := set().Set(level, value(n)).Set(attr("ttl"), value(seconds(keep)))
-			return t.ensure(groupCtx, update(markKey(target), raise, level.AttributeNotExists().Or(level.LessThan(value(n)))))
-		})
+		group.Go(func() error { return t.raise(groupCtx, target, level, n, keep) })
 	}
 	if err := group.Wait(); err != nil {
 		return 0, Head{}, err
@@ -143,6 +140,13 @@ func (t *Table) Purge(ctx context.Context, targets []Target, soft bool, keep tim
 	// 3. Announce it, so that instances drop the marks that they hold.
 	head, err = t.updateHead(ctx, set().Add(attr("done"), value(1)).Set(attr(slotName(n%ringSlots)), value(encodeSlot(n, targets))))
 	return n, head, err
+}
+
+// raise sets one of the numbers in a target's MARK item to n, unless it is higher.
+func (t *Table) raise(ctx context.Context, target Target, name string, n int64, keep time.Time) error {
+	level := attr(name)
+	raise := set().Set(level, value(n)).Set(attr("ttl"), value(seconds(keep)))
+	return t.ensure(ctx, update(markKey(target), raise, level.AttributeNotExists().Or(level.LessThan(value(n)))))
 }
 
 func (t *Table) updateHead(ctx context.Context, u changes) (Head, error) {

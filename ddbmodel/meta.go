@@ -47,6 +47,10 @@ type Meta struct {
 	MustRevalidate                     bool
 
 	Failure Failure // the last failed attempt to replace this generation
+
+	Personal  bool // for a marker: it was left by a visitor's own request
+	Rewritten bool // the origin's middleware has answered this URL with another's page
+	Renewals  int  // how many 304s in a row have renewed the body
 }
 
 // Body names a page's object in S3.
@@ -133,6 +137,10 @@ type metaItem struct {
 	StaleWhileRevalidate float64 `dynamodbav:"swr,omitempty"`
 	StaleIfError         float64 `dynamodbav:"sie,omitempty"`
 	MustRevalidate       bool    `dynamodbav:"must_revalidate,omitempty"`
+
+	Personal  bool `dynamodbav:"personal,omitempty"`
+	Rewritten bool `dynamodbav:"rewritten,omitempty"`
+	Renewals  int  `dynamodbav:"renewals,omitempty"`
 }
 
 // failureItem is the stored form of a Failure, in META and in REQ# alike.
@@ -165,6 +173,8 @@ func encodeMeta(m *Meta) metaItem {
 
 		Lifetime: m.Lifetime.Seconds(), InitialAge: m.InitialAge.Seconds(), MustRevalidate: m.MustRevalidate,
 		StaleWhileRevalidate: m.StaleWhileRevalidate.Seconds(), StaleIfError: m.StaleIfError.Seconds(),
+
+		Personal: m.Personal, Rewritten: m.Rewritten, Renewals: m.Renewals,
 	}
 	if m.Kind == KindPage {
 		it.ListPK, it.ListSK = listPK(m.Key.Tenant, m.Key.DeployID), listSK(it.URL)
@@ -190,7 +200,7 @@ func decodeMeta(raw item) (*Meta, error) {
 		Lifetime: duration(it.Lifetime), InitialAge: duration(it.InitialAge), MustRevalidate: it.MustRevalidate,
 		StaleWhileRevalidate: duration(it.StaleWhileRevalidate), StaleIfError: duration(it.StaleIfError),
 
-		Failure: it.failure(),
+		Failure: it.failure(), Personal: it.Personal, Rewritten: it.Rewritten, Renewals: it.Renewals,
 	}, nil
 }
 
