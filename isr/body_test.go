@@ -124,7 +124,7 @@ func TestEventStreamFlowsAtOnce(t *testing.T) {
 		}
 		line, _ := bufio.NewReader(resp.Body).ReadString('\n')
 		equal(t, "first event", resp.Header.Get("X-Regen-Cache")+" "+line, label+" data: 1\n")
-		equal(t, "locks held by the stream", len(w.items("LOCK")), 0)
+		eventually(t, "the stream to hold no lock", func() bool { return len(w.items("LOCK")) == 0 })
 		resp.Body.Close()
 	}
 }

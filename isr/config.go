@@ -9,14 +9,15 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
+	"golang.org/x/net/http/httpguts"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
 )
 
 // S3Client is the part of [s3.Client] that a Coordinator uses.
@@ -70,7 +71,7 @@ type Config struct {
 	IdentityHeaders []string
 	// RenderHeaders go with every render that replaces a page, to get past the
 	// origin's own cache. So they do for a new query or variant of a purged page,
-	// and never for a redirect or a URL whose last reply could not be stored.
+	// and never for a URL that was redirected or rewritten, or whose last reply could not be stored.
 	RenderHeaders http.Header
 	// HonorRequestDirectives lets a visitor's Cache-Control, such as no-cache,
 	// cause a render.
@@ -133,8 +134,8 @@ type Rule struct {
 	Override bool
 
 	// Query names the parameters that are in the key; the origin never sees the
-	// others. If it is nil, they all are, less the common tracking parameters
-	// where Revalidate is set. Next.js's _rsc always is.
+	// others. If it is nil, they all are, less per-click ids such as gclid and, where
+	// Revalidate is set, campaign tags such as utm_source. Next.js's _rsc always is.
 	Query []string
 	// Headers and Cookies name the request headers and cookies that are in the key.
 	Headers, Cookies []string
@@ -158,7 +159,6 @@ func (cfg Config) withDefaults() Config {
 	cfg.MemoryBytes = cmp.Or(cfg.MemoryBytes, 64<<20)
 	cfg.MaxRenders = cmp.Or(cfg.MaxRenders, 64)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
-	cfg.BypassCookies = slices.Concat(defaultBypassCookies, cfg.BypassCookies)
 	if cfg.Observe == nil {
 		cfg.Observe = func(Event) {}
 	}
@@ -169,7 +169,7 @@ func (cfg Config) withDefaults() Config {
 		cfg.Rand = rand.Reader
 	}
 	cfg.RenderHeaders = cfg.RenderHeaders.Clone()
-	canonicalize(cfg.RenderHeaders)
+	httpcache.Canonicalize(cfg.RenderHeaders)
 	return cfg
 }
 
@@ -190,7 +190,7 @@ func (cfg Config) validate() error {
 		return errors.New("one of MaxBodyBytes, MemoryBytes and MaxRenders is negative")
 	}
 	for name, values := range cfg.RenderHeaders {
-		if !validField(name, strings.Join(values, ", ")) { // which may be a secret, so the error leaves it out
+		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, ", ")) { // which may be a secret, so the error leaves it out
 			return fmt.Errorf("the name or value of %q in RenderHeaders is not valid in HTTP: look for a space or a line break", name)
 		}
 	}

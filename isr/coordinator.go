@@ -2,97 +2,93 @@ package isr
 
 import (
 	"context"
-	"encoding/base64"
 	"fmt"
-	"io"
+	"net/http"
+	"slices"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/identity"
+	"github.com/regen/regen/isr/internal/fetch"
+	"github.com/regen/regen/isr/internal/front"
+	"github.com/regen/regen/isr/internal/instance"
+	"github.com/regen/regen/isr/internal/protocol"
+	"github.com/regen/regen/isr/internal/route"
+	"github.com/regen/regen/isr/internal/store"
 )
 
 // Coordinator is one instance's part in serving and regenerating a site. Any
 // number of them may share a table. It is safe for concurrent use.
 type Coordinator struct {
-	cfg  Config
-	site *site
+	tenant string
+	env    *instance.Env
+	site   *route.Site
+	front  *front.Front
 
-	table  *ddbmodel.Table
-	bucket *bucket
-	queue  *queue // nil without one
-	ledger *ledger
-
-	memory  *memory
-	budget  *budget
-	renders *semaphore.Weighted
-	pool    *pool
-
-	// What visitors of one page would otherwise each do for themselves.
-	reads     flights[ddbmodel.PageKey, *entry]
-	downloads flights[*entry, *entry]
-	misses    flights[ddbmodel.PageKey, *entry]
+	// For callers other than visitors.
+	table    *ddbmodel.Table
+	store    *store.Store
+	protocol *protocol.Protocol
 }
 
 // New returns a Coordinator. It makes no call and starts no goroutine.
 func New(cfg Config) (*Coordinator, error) {
 	cfg = cfg.withDefaults()
-	if err := cfg.validate(); err != nil {
-		return nil, fmt.Errorf("isr: %w", err)
-	}
-	site, err := newSite(cfg)
+	site, err := cfg.site()
 	if err != nil {
 		return nil, fmt.Errorf("isr: %w", err)
 	}
-	c := &Coordinator{
-		cfg:     cfg,
-		site:    site,
-		memory:  newMemory(cfg.MemoryBytes),
-		budget:  newBudget(max(cfg.MemoryBytes/2, cfg.MaxBodyBytes), cfg.StoreTimeout),
-		renders: semaphore.NewWeighted(int64(cfg.MaxRenders)),
-		pool:    newPool(cfg.MaxRenders),
+	env := &instance.Env{
+		Lease: cfg.Lease, RenderTimeout: cfg.RenderTimeout, StoreTimeout: cfg.StoreTimeout, Log: cfg.Logger, Clock: cfg.Now, Rand: cfg.Rand,
+		Observe: func(e instance.Event, took time.Duration) { cfg.Observe(Event{EventKind(e), took}) },
 	}
-	c.table = ddbmodel.New(guardedTable{cfg.DynamoDB, newBreaker("DynamoDB", &c.cfg)}, cfg.Table)
-	c.bucket = &bucket{cfg.S3, cfg.Bucket, newBreaker("S3", &c.cfg)}
-	c.ledger = newLedger(c.table, cfg.PurgeLag, c.now)
-	if cfg.QueueURL != "" {
-		c.queue = &queue{cfg.SQS, cfg.QueueURL, newBreaker("SQS", &c.cfg)}
+	visitors, workers := store.New(store.Config{
+		DynamoDB: cfg.DynamoDB, S3: cfg.S3, SQS: cfg.SQS, Table: cfg.Table, Bucket: cfg.Bucket, QueueURL: cfg.QueueURL,
+		PurgeLag: cfg.PurgeLag, CDNTTL: cfg.CDNTTL, MaxBodyBytes: cfg.MaxBodyBytes, MemoryBytes: cfg.MemoryBytes, Invalidate: cfg.Invalidate,
+	}, env)
+	c := &Coordinator{tenant: cfg.Tenant, env: env, site: site, table: workers.Table(), store: workers.Store(), protocol: protocol.New(workers, env)}
+	visiting := front.Config{
+		Env: env, Site: site, Store: visitors.Store(), Protocol: protocol.New(visitors, env), Workers: c.protocol, HonorDirectives: cfg.HonorRequestDirectives,
+		Fetcher: fetch.New(fetch.Config{RenderHeaders: cfg.RenderHeaders, MaxBodyBytes: cfg.MaxBodyBytes, MaxRenders: cfg.MaxRenders}, env),
 	}
+	if queue := visitors.Store().Queue; queue != nil {
+		visiting.Enqueue = func(ctx context.Context, page ddbmodel.PageKey, h front.Hint) error {
+			return queue.Send(ctx, page, hintMessage{envelope{messageVersion, kindHint}, h})
+		}
+	}
+	c.front = front.New(visiting)
 	return c, nil
 }
 
-// Close waits for the renders that run behind stale pages, and starts no more.
-// If ctx ends first, they are cancelled and give up their leases.
-func (c *Coordinator) Close(ctx context.Context) error {
-	return c.pool.drain(ctx)
-}
-
-// now is the wall clock's time. The monotonic clock may stand still while a
-// machine sleeps, and pages and purges do not.
-func (c *Coordinator) now() time.Time { return c.cfg.Now().Round(0) }
-
-// token returns 120 random bits as text that is safe in any key or id.
-func (c *Coordinator) token() string {
-	var b [15]byte
-	if _, err := io.ReadFull(c.cfg.Rand, b[:]); err != nil {
-		panic("isr: Config.Rand failed: " + err.Error())
+// site checks cfg, and returns its URLs' side.
+func (cfg Config) site() (*route.Site, error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
 	}
-	return base64.RawURLEncoding.EncodeToString(b[:])
-}
-
-// sleep waits for d, or returns why it could not.
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
+	net, err := identity.NewNet(cfg.IdentityHeaders, cfg.IgnoreCookies, slices.Concat(defaultBypassCookies, cfg.BypassCookies))
+	if err != nil {
+		return nil, fmt.Errorf("in IdentityHeaders, %w", err)
 	}
+	site := route.Config{Tenant: cfg.Tenant, DeployID: cfg.DeployID, PublicURL: cfg.PublicURL, Hosts: cfg.Hosts, Identity: net}
+	for _, r := range cfg.Rules {
+		site.Rules = append(site.Rules, route.Spec(r))
+	}
+	return route.New(site)
 }
 
-// pollPause is how long to pause when a wait has lasted this long: little at
-// first, as most renders are short, and more for one that drags on.
-func pollPause(waited time.Duration) time.Duration {
-	const least, usual, most = 20 * time.Millisecond, 70 * time.Millisecond, 500 * time.Millisecond
-	return min(max(min(least+waited/2, usual), waited/10), most)
+// Middleware serves visitors from stored pages, and renders those from origin.
+// Every response says how it was made in X-Regen-Cache and Cache-Status.
+//
+// The origin gets two kinds of request. One is the visitor's own, and its reply
+// is never stored. The other is shared, and names nobody: it has no cookie or
+// credential that is not in the key, none of the visitor's context values, no Host
+// unless one is configured, and the RemoteAddr 192.31.196.1.
+// So wrap a whole router, not one of its routes. Requests that a
+// [http.ServeMux] pattern with a wildcard has already matched bypass the store.
+func (c *Coordinator) Middleware(origin http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { c.front.Serve(w, r, origin) })
 }
+
+// Close waits for the renders and hints that run behind replies, and starts no
+// more. If ctx ends first, they are cancelled and give up their leases.
+func (c *Coordinator) Close(ctx context.Context) error { return c.front.Close(ctx) }

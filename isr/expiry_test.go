@@ -48,6 +48,7 @@ func TestVariantThatOutlivesThePlainRowIsNotServedAsNew(t *testing.T) {
 	w.start().get("/a", "Accept-Language", "fr").is("MISS v2")
 	w.advance(20 * time.Hour)
 	// Render 3 shows the Vary again, and finds the variant's row in its way.
+	w.start().get("/a", "Accept-Language", "fr").is("MISS v3")
 	w.start().get("/a", "Accept-Language", "fr").is("MISS v4")
 }
 
@@ -66,7 +67,7 @@ func TestOldPageFoundAfterAnOutageIsNotServedAsNew(t *testing.T) {
 		w.advance(2 * time.Second)
 		reply(rw, http.StatusOK, version(r), "Cache-Control", isrPage)
 	})
-	a.get("/a").is("MISS v4")
+	a.get("/a").is("MISS v3")
 }
 
 func TestRequestOutlastsAPublishThatDoesNotSatisfyIt(t *testing.T) {

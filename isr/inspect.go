@@ -12,6 +12,22 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/isr/internal/fetch"
+	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/route"
+	"github.com/regen/regen/isr/internal/store"
+)
+
+// State says what a visitor would get for a page now.
+type State string
+
+// The states of a page.
+const (
+	StateFresh    State = "fresh"    // the stored page
+	StateStale    State = "stale"    // the stored page, while it is regenerated
+	StateFallback State = "fallback" // a new page, or the stored one if the origin fails
+	StateMissing  State = "missing"  // a new page
+	StatePass     State = "pass"     // the origin's own reply, as its last could not be stored
 )
 
 // PageInfo describes a page. For one that has no row, only the first five
@@ -96,23 +112,23 @@ type Verdict struct {
 // Inspect explains the page at a path or full URL.
 func (c *Coordinator) Inspect(ctx context.Context, host, path string) (PageDetail, error) {
 	const maxRequests, maxVariants = 20, 100
-	a, err := c.site.parse(host, path)
+	a, err := c.site.Parse(host, path)
 	if err != nil {
 		return PageDetail{}, err
 	}
-	s, state, err := c.look(ctx, a, ddbmodel.Parts{Lock: true, Head: true})
+	s, state, err := c.store.Look(ctx, a, ddbmodel.Parts{Lock: true, Head: true})
 	if err != nil {
 		return PageDetail{}, err
 	}
-	if a.rule.Bypass {
-		s.judgement = judgement{state: StatePass, reason: "rule"}
+	if a.Rule.Bypass {
+		s.Judgement = policy.Judgement{State: policy.Passed, Reason: policy.ByRule}
 	}
-	detail := PageDetail{PageInfo: c.describe(s), Rule: a.rule.Match}
-	if c.now().Before(state.LeaseExpires) {
+	detail := PageDetail{PageInfo: c.describe(s), Rule: a.Rule.Match}
+	if c.env.Now().Before(state.LeaseExpires) {
 		detail.LeaseExpires = state.LeaseExpires.UTC()
 	}
 
-	records, err := c.table.Records(ctx, a.key.Partition(), c.now())
+	records, err := c.table.Records(ctx, a.Key.Partition(), c.env.Now())
 	if err != nil {
 		return PageDetail{}, err
 	}
@@ -120,13 +136,13 @@ func (c *Coordinator) Inspect(ctx context.Context, host, path string) (PageDetai
 	slices.SortFunc(records, func(a, b ddbmodel.Record) int { return latest(b).Compare(latest(a)) })
 	for _, r := range records[:min(len(records), maxRequests)] {
 		detail.Requests = append(detail.Requests, describeRequest(r, detail.URL))
-		if s.entry == nil && detail.LastError == "" && r.Status == ddbmodel.Failed {
+		if s.Entry == nil && detail.LastError == "" && r.Status == ddbmodel.Failed {
 			detail.LastError, detail.Failures = r.Failure.Error, r.Failure.Count
 		}
 	}
 
 	// A URL sorts before those that it is a prefix of, so its variants come first.
-	same, err := c.list(ctx, a.tenant, ddbmodel.Listing{DeployID: a.key.DeployID, Prefix: detail.URL, Limit: maxVariants},
+	same, err := c.list(ctx, a.Tenant, ddbmodel.Listing{DeployID: a.Key.DeployID, Prefix: detail.URL, Limit: maxVariants},
 		func(k ddbmodel.PageKey) bool { return k.URL() == detail.URL && k.Variant != "" })
 	detail.Variants = same.Pages
 	return detail, err
@@ -136,37 +152,37 @@ func (c *Coordinator) Inspect(ctx context.Context, host, path string) (PageDetai
 func (c *Coordinator) Pages(ctx context.Context, q PageQuery) (PageList, error) {
 	const maxLimit = 1000
 	if q.Limit < 0 || q.Limit > maxLimit {
-		return PageList{}, invalid("the limit is %d, and must be 1 to %d", q.Limit, maxLimit)
+		return PageList{}, route.Invalid("the limit is %d, and must be 1 to %d", q.Limit, maxLimit)
 	}
-	urlHost, path, query, err := splitURL(cmp.Or(q.Prefix, "/"))
+	urlHost, path, query, err := route.SplitURL(cmp.Or(q.Prefix, "/"))
 	if err != nil {
 		return PageList{}, err
 	}
-	t, err := c.site.named(cmp.Or(q.Host, urlHost))
+	t, err := c.site.Named(cmp.Or(q.Host, urlHost))
 	if err != nil {
 		return PageList{}, err
 	}
 	listing := ddbmodel.Listing{
-		DeployID: *cmp.Or(q.DeployID, &c.cfg.DeployID), Prefix: strings.TrimSuffix(path+"?"+query, "?"),
+		DeployID: *cmp.Or(q.DeployID, &c.site.DeployID), Prefix: strings.TrimSuffix(path+"?"+query, "?"),
 		Cursor: q.Cursor, Limit: int32(cmp.Or(q.Limit, 100)),
 	}
 	list, err := c.list(ctx, t, listing, func(ddbmodel.PageKey) bool { return true })
 	if errors.Is(err, ddbmodel.ErrCursor) {
-		err = invalid("the cursor %.40q did not come from this listing", q.Cursor)
+		err = route.Invalid("the cursor %.40q did not come from this listing", q.Cursor)
 	}
 	return list, err
 }
 
-func (c *Coordinator) list(ctx context.Context, t *tenant, listing ddbmodel.Listing, wanted func(ddbmodel.PageKey) bool) (PageList, error) {
-	listing.Tenant = t.name
+func (c *Coordinator) list(ctx context.Context, t *route.Tenant, listing ddbmodel.Listing, wanted func(ddbmodel.PageKey) bool) (PageList, error) {
+	listing.Tenant = t.Name
 	metas, cursor, err := c.table.List(ctx, listing)
 	if err == nil {
-		err = c.ledger.readHead(ctx)
+		err = c.store.ReadHead(ctx)
 	}
 	if err != nil {
 		return PageList{}, err
 	}
-	now := c.now()
+	now := c.env.Now()
 	metas = slices.DeleteFunc(metas, func(m *ddbmodel.Meta) bool { return !wanted(m.Key) || !now.Before(m.Expires) })
 
 	const concurrency = 8
@@ -175,9 +191,9 @@ func (c *Coordinator) list(ctx context.Context, t *tenant, listing ddbmodel.List
 	group.SetLimit(concurrency)
 	for i, m := range metas {
 		group.Go(func() error {
-			s := sighting{address: c.site.locate(t, m.Key.Path, ""), entry: newEntry(m, now)}
-			mark, err := c.ledger.mark(ctx, s.entry)
-			s.key, s.judgement = m.Key, judge(m, s.rule, mark, now)
+			page := c.site.At(t, m.Key.Path, "")
+			page.Key = m.Key
+			s, err := c.store.Judge(ctx, page, m)
 			list.Pages[i] = c.describe(s)
 			return err
 		})
@@ -187,15 +203,15 @@ func (c *Coordinator) list(ctx context.Context, t *tenant, listing ddbmodel.List
 
 // Lookup returns the state of the request or purge that has a caller's key.
 func (c *Coordinator) Lookup(ctx context.Context, host, key string) (RequestInfo, error) {
-	t, err := c.site.named(host)
+	t, err := c.site.Named(host)
 	if err = cmp.Or(err, checkKey(key)); err != nil {
 		return RequestInfo{}, err
 	}
-	binding, err := c.table.Binding(ctx, c.keyPartition(t, key), c.now())
+	binding, err := c.table.Binding(ctx, ddbmodel.KeyPartition(t.Name, c.site.DeployID, key), c.env.Now())
 	if err != nil || binding == nil {
 		return RequestInfo{}, cmp.Or(err, ErrNotFound)
 	}
-	record, err := c.table.Record(ctx, binding.Page, key, c.now())
+	record, err := c.table.Record(ctx, binding.Page, key, c.env.Now())
 	if err != nil || record == nil {
 		return RequestInfo{Key: key, URL: binding.URL, Status: "QUEUED"}, err
 	}
@@ -205,23 +221,23 @@ func (c *Coordinator) Lookup(ctx context.Context, host, key string) (RequestInfo
 // Probe renders a page anonymously and says whether it would be stored. It
 // stores nothing, and needs neither DynamoDB nor S3.
 func (c *Coordinator) Probe(ctx context.Context, host, path string, origin http.Handler) (Verdict, error) {
-	a, err := c.site.parse(host, path)
+	a, err := c.site.Parse(host, path)
 	if err != nil {
 		return Verdict{}, err
 	}
-	verdict := Verdict{URL: a.key.URL(), Rule: a.rule.Match, Reason: "rule"}
-	if a.rule.Bypass {
+	verdict := Verdict{URL: a.Key.URL(), Rule: a.Rule.Match, Reason: "rule"}
+	if a.Rule.Bypass {
 		return verdict, nil
 	}
-	r := &renderer{c: c, address: a, origin: origin}
-	defer r.close()
-	d, err := r.render(ctx, sighting{address: a}, 0)
+	shared := c.front.Fetcher.Request(fetch.Order{Origin: origin})
+	defer shared.Close()
+	d, err := shared.Render(ctx, c.store, policy.Occasion{Page: a})
 	if err != nil {
 		return Verdict{}, err
 	}
-	m := d.meta
+	m := d.Meta()
 	verdict.Status, verdict.Reason = m.Status, m.Reason
-	verdict.CacheControl = strings.Join(r.reply.Header["Cache-Control"], ", ")
+	verdict.CacheControl = strings.Join(shared.Header()["Cache-Control"], ", ")
 	if verdict.Storable = m.Kind == ddbmodel.KindPage; verdict.Storable {
 		verdict.LifetimeSeconds, verdict.StaleSeconds = m.Lifetime.Seconds(), m.StaleWhileRevalidate.Seconds()
 		verdict.Tags, verdict.Vary = m.Tags, m.Vary
@@ -229,18 +245,18 @@ func (c *Coordinator) Probe(ctx context.Context, host, path string, origin http.
 	return verdict, nil
 }
 
-func (c *Coordinator) describe(s sighting) PageInfo {
-	info := PageInfo{URL: s.key.URL(), Host: s.tenant.host, Variant: s.key.Variant, State: s.state, Reason: s.reason}
-	if s.entry == nil {
+func (c *Coordinator) describe(s store.Sighting) PageInfo {
+	info := PageInfo{URL: s.Key.URL(), Host: s.Tenant.Host, Variant: s.Key.Variant, State: State(s.State), Reason: string(s.Reason)}
+	if s.Entry == nil {
 		return info
 	}
-	m := s.entry.meta
+	m := s.Meta()
 	info.Status, info.Generation, info.GeneratedAt = m.Status, m.Generation, m.Generated.UTC().Truncate(time.Millisecond)
-	info.AgeSeconds, info.LifetimeSeconds = age(m, c.now()).Round(time.Millisecond).Seconds(), m.Lifetime.Seconds()
+	info.AgeSeconds, info.LifetimeSeconds = policy.Age(m, c.env.Now()).Round(time.Millisecond).Seconds(), m.Lifetime.Seconds()
 	info.RenderSeconds = m.RenderTime.Round(time.Millisecond).Seconds()
 	info.Tags, info.Vary = slices.Clone(m.Tags), slices.Clone(m.Vary)
 	info.ETag, info.S3Key, info.Size = m.ETag, m.Body.S3Key, m.Body.Size
-	if m.Failure.Count > 0 {
+	if m.Failure.Error != "" {
 		info.LastError, info.Failures, info.RetryAt = m.Failure.Error, m.Failure.Count, m.Failure.RetryAt.UTC()
 	}
 	return info

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"encoding/json"
 	"strings"
+
+	"github.com/regen/regen/isr/internal/front"
+	"github.com/regen/regen/isr/internal/route"
 )
 
 const messageVersion = 1
@@ -34,7 +37,7 @@ type purgeMessage struct {
 
 type hintMessage struct {
 	envelope
-	hint
+	front.Hint
 }
 
 // parseMessage returns a pointer to one of the three kinds of message.
@@ -42,10 +45,10 @@ func parseMessage(body string) (any, error) {
 	body = strings.TrimPrefix(body, "\uFEFF")
 	var e envelope
 	if err := json.Unmarshal([]byte(body), &e); err != nil {
-		return nil, invalid(`the message is not a JSON object such as {"path": "/a"}: %v`, err)
+		return nil, route.Invalid(`the message is not a JSON object such as {"path": "/a"}: %v`, err)
 	}
 	if e.Version > messageVersion {
-		return nil, invalid("the message has version %d, and this regen reads up to %d: upgrade it", e.Version, messageVersion)
+		return nil, route.Invalid("the message has version %d, and this regen reads up to %d: upgrade it", e.Version, messageVersion)
 	}
 
 	var message any
@@ -59,13 +62,13 @@ func parseMessage(body string) (any, error) {
 	case kindHint:
 		message = new(hintMessage)
 	default:
-		return nil, invalid(`the message's kind is %.40q, not "request" or "purge"`, e.Kind)
+		return nil, route.Invalid(`the message's kind is %.40q, not "request" or "purge"`, e.Kind)
 	}
 	if kind != kindHint { // people misspell fields, but a newer regen may add some
 		decoder.DisallowUnknownFields()
 	}
 	if err := decoder.Decode(message); err != nil {
-		return nil, invalid("the message is not a %s: %v", kind, err)
+		return nil, route.Invalid("the message is not a %s: %v", kind, err)
 	}
 	return message, nil
 }

@@ -54,7 +54,7 @@ func TestMembersPageNeverReachesAStranger(t *testing.T) {
 			for range 3 {
 				member := a.get("/m", "Cookie", "session=1").has("Cache-Control", "private")
 				equal(t, "the member's page", member.Body.String(), "secret")
-				equal(t, "hints", a.work(), 0)
+				a.work()
 				equal(t, "the stranger's page", a.get("/m").Body.String(), "sign in")
 				w.advance(90 * time.Second)
 			}
@@ -67,6 +67,7 @@ func TestFirstVisitWithCookies(t *testing.T) {
 	w.greets("Cache-Control", isrPage)
 	a := w.start()
 	a.get("/a", "Cookie", "ann").is("MISS hello ann")
+	equal(t, "hints", a.work(), 1)
 	a.get("/a", "Cookie", "bob").is("HIT hello stranger")
 	w.wantRenders(2)
 
@@ -84,6 +85,7 @@ func TestFirstVisitWithAnAPIKey(t *testing.T) {
 			reply(rw, 200, "key="+r.Header.Get(name), "Cache-Control", isrPage)
 		})
 		a.get("/"+name, name, "ann").is("MISS key=ann")
+		a.work()
 		a.get("/" + name).is("HIT key=")
 	}
 }
@@ -96,7 +98,8 @@ func TestVariedAPIKeyIsNotStored(t *testing.T) {
 	a := w.start()
 	a.get("/a", "X-Api-Key", "secret").is("MISS key=secret")
 	a.get("/a", "X-Api-Key", "secret").is("BYPASS key=secret")
-	a.get("/a").is("HIT key=")
+	a.get("/a").is("MISS key=")
+	a.get("/a", "X-Api-Key", "secret").is("BYPASS key=secret")
 	if items := fmt.Sprint(w.Items(t)); strings.Contains(items, "secret") {
 		t.Errorf("the key is in the table: %s", items)
 	}
@@ -123,12 +126,13 @@ func TestVariantIsKeyedOnWhatTheOriginSaw(t *testing.T) {
 	a.get("/a", "Accept-Language", "fr").is("HIT lang=fr")
 }
 
-func TestPublicReplyIsStoredDespiteCookies(t *testing.T) {
+func TestPublicReplyToAMemberIsNotTheOneStored(t *testing.T) {
 	w := newWorld(t)
 	w.serves("Cache-Control", "public, max-age=60")
 	a := w.start()
 	a.get("/a", "Cookie", "ann").is("MISS v1")
-	a.get("/a").is("HIT v1")
+	a.work()
+	a.get("/a").is("HIT v2")
 }
 
 func TestVaryCookiePasses(t *testing.T) {
@@ -136,6 +140,8 @@ func TestVaryCookiePasses(t *testing.T) {
 	w.greets("Cache-Control", "public, max-age=60", "Vary", "Cookie")
 	a := w.start()
 	a.get("/a", "Cookie", "ann").is("MISS hello ann")
+	a.get("/a", "Cookie", "bob").is("BYPASS hello bob")
+	a.get("/a").is("MISS hello stranger")
 	a.get("/a", "Cookie", "bob").is("BYPASS hello bob")
 	a.get("/a").is("HIT hello stranger")
 }
@@ -155,8 +161,8 @@ func TestStoredRenderSeesNoForwardingHeaders(t *testing.T) {
 		reply(rw, 200, "["+r.Host+r.RemoteAddr+r.URL.Host+r.Header.Get("X-Forwarded-Host")+r.Header.Get("Forwarded")+"]", "Cache-Control", isrPage)
 	})
 	forged := []string{"X-Forwarded-Host", "evil.example", "Forwarded", "host=evil.example"}
-	w.start().get("http://evil.example/a", forged...).is("MISS []")
-	w.start(func(c *isr.Config) { c.PublicURL = "https://good.example" }).get("http://evil.example/b", forged...).is("MISS [good.examplegood.example]")
+	w.start().get("http://evil.example/a", forged...).is("MISS [192.31.196.1:0]")
+	w.start(func(c *isr.Config) { c.PublicURL = "https://good.example" }).get("http://evil.example/b", forged...).is("MISS [good.example192.31.196.1:0good.example]")
 }
 
 func TestAnonymousRenderHasNoneOfTheVisitorsContext(t *testing.T) {
@@ -178,9 +184,11 @@ func TestKeyedHeadersAndCookies(t *testing.T) {
 	})
 	keyed := rules(isr.Rule{Match: "/**", Revalidate: time.Minute, Headers: []string{"x-country"}, Cookies: []string{"lang"}})
 	a := w.start(keyed)
-	a.get("/a", "X-Country", "FR", "X-Other", "1", "Cookie", "session=ann; lang=fr").is("MISS FR/lang=fr/").has("Vary", "Cookie, X-Country")
+	a.get("/a", "X-Country", "FR", "X-Other", "1", "Cookie", "_ga=1; lang=fr").is("MISS FR/lang=fr/").has("Vary", "Cookie, X-Country")
 	w.start(keyed).get("/a", "X-Country", "FR", "Cookie", "lang=fr; session=bob").is("HIT FR/lang=fr/")
-	a.get("/a", "Cookie", "session=ann").is("MISS //")
+	a.get("/a", "Cookie", "session=ann").is("MISS /session=ann/")
+	a.work()
+	a.get("/a", "Cookie", "session=ann").is("HIT //")
 
 	w.advance(time.Minute)
 	a.get("/a", "X-Country", "FR", "Cookie", "lang=fr")
@@ -202,11 +210,13 @@ func TestOriginThatEditsItsRequestKeepsItPersonal(t *testing.T) {
 	})
 	a := w.start()
 	a.get("/a", "X-Api-Key", "ann").is("MISS key=ann")
+	a.work()
 	equal(t, "the stranger's page", a.get("/a").String(), "HIT key=")
 
-	a.get("/members").is("MISS sign in")
+	a.get("/members").is("BYPASS sign in")
 	a.get("/members", "X-Api-Key", "ann").is("BYPASS key=ann").has("Cache-Control", "private")
-	equal(t, "hints", a.work(), 0)
+	a.work()
+	a.get("/members").is("BYPASS sign in")
 }
 
 func TestHintFromAnotherRuleCannotShareItsCookie(t *testing.T) {

@@ -305,8 +305,9 @@ func TestBackoffNeverKeepsVisitorsFromTheOrigin(t *testing.T) {
 	w.fails()
 	a.get("/a").is("MISS oops").status(http.StatusInternalServerError)
 	w.serves("Cache-Control", isrPage)
-	a.get("/a").is("MISS v2")
-	a.get("/a").is("HIT v2")
+	a.get("/a").is("BYPASS v2")
+	a.work()
+	a.get("/a").is("HIT v3")
 }
 
 func TestFailedRendersKeepTheOldPage(t *testing.T) {
@@ -348,6 +349,8 @@ func TestSilentOriginTimesOut(t *testing.T) {
 	w.wantLog("render timeout of 20ms")
 
 	w.serves("Cache-Control", isrPage)
+	w.start().get("/a").has("Cache-Status", "origin-timeout").status(http.StatusOK)
+	w.advance(10 * time.Second)
 	w.start().get("/a").has("Cache-Status", "stored").status(http.StatusOK)
 }
 

@@ -9,6 +9,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/regen/regen/isr/internal/fetch"
 )
 
 // Page is what a [RenderFunc] makes.
@@ -43,9 +45,7 @@ func (f RenderFunc) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if err != nil {
-		if render, ok := w.(*replyWriter); ok {
-			render.Fail(err)
-		} else {
+		if !fetch.Abort(w, err) {
 			http.Error(w, "the page could not be rendered", http.StatusInternalServerError)
 		}
 		return

@@ -163,7 +163,7 @@ func TestDynamicURLTakesNoLocksOrWrites(t *testing.T) {
 	w.wantCalls("BatchGetItem")
 	b.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeUncacheable)
 
-	w.advance(2 * time.Minute)
+	w.advance(time.Hour)
 	a.get("/a").is("MISS v6")
 }
 
@@ -187,13 +187,16 @@ func TestPassEndsWhenTheReplyBecomesStorable(t *testing.T) {
 }
 
 func TestHead(t *testing.T) {
-	w := newWorld(t)
-	a := w.start()
-	a.do(http.MethodHead, "/a").has("X-Regen-Cache", "MISS")
-	equal(t, "the method that the origin saw", w.lastAsked().Method, http.MethodHead)
-	a.work()
-	a.do(http.MethodHead, "/a").is("HIT ").has("Content-Length", "2")
-	w.start(everyMinute).do(http.MethodHead, "/b").is("MISS ").has("Content-Length", "2")
+	for name, mode := range map[string]option{"origin": rules(), "rule": everyMinute} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			a := w.start(mode)
+			a.do(http.MethodHead, "/a").has("X-Regen-Cache", "MISS")
+			equal(t, "the method that the origin saw", w.lastAsked().Method, http.MethodHead)
+			a.work()
+			a.do(http.MethodHead, "/a").is("HIT ").has("Content-Length", "2")
+		})
+	}
 }
 
 func TestVary(t *testing.T) {
@@ -270,13 +273,12 @@ func TestRules(t *testing.T) {
 	a.get("/forced/../account").is("BYPASS v2")
 	w.wantCalls()
 
-	equal(t, "stored cookie", a.get("/forced/a").is("MISS v3").Header().Get("Set-Cookie"), "")
-	a.get("/forced/a").is("HIT v3")
+	a.get("/forced/a").is("MISS v3").has("Set-Cookie", "session=1").has("Cache-Control", "private")
+	equal(t, "stored cookie", a.get("/forced/a").is("HIT v3").Header().Get("Set-Cookie"), "")
 	w.advance(time.Minute)
 	a.get("/forced/a").is("MISS v4")
 
-	// The anonymous render is private, so the visitor's own request follows.
-	a.get("/b", "Cookie", "me=1").is("BYPASS v6").has("Set-Cookie", "session=1")
+	a.get("/b", "Cookie", "me=1").is("MISS v5").has("Set-Cookie", "session=1")
 	equal(t, "the cookie that the origin saw", w.lastAsked().Header.Get("Cookie"), "me=1")
 }
 
@@ -347,7 +349,8 @@ func TestUnsafeRequestCatchesARenderInFlight(t *testing.T) {
 	<-entered
 	a.do(http.MethodPost, "/a").is("BYPASS v2")
 	resume()
-	visitor().is("MISS v3")
+	visitor().is("MISS v1") // who came before the POST
+	a.get("/a").is("MISS v3")
 }
 
 func TestMiddlewareInsideARouterStoresNothing(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/peek"
 )
 
 // keyHeader is in CloudFront's key. The stack's viewer function sets it to the
@@ -34,16 +35,17 @@ func (e Edge) Wrap(next http.Handler) http.Handler {
 		r = r.Clone(r.Context())
 		r.Header.Del(keyHeader)
 
-		ew := &writer{ResponseWriter: w, edit: func(h http.Header) {
-			if shared && e.mayKeep(h) {
+		ew := peek.New(w, func(int) bool {
+			if h := w.Header(); shared && e.mayKeep(h) {
 				httpcache.Rebase(h) // AWS does not promise that CloudFront counts an origin's Age
 				boundErrors(h)
 			} else {
 				httpcache.Privatize(h)
 			}
-		}}
+			return true
+		})
 		next.ServeHTTP(ew, r)
-		ew.start()
+		ew.Finish()
 	})
 }
 
@@ -53,7 +55,7 @@ func (e Edge) mayKeep(h http.Header) bool {
 	// left to it, since a 304 renews what it has.
 	now := time.Now()
 	reply := httpcache.Reply{Status: http.StatusOK, Header: h, Requested: now, Received: now}
-	if _, refusal := httpcache.Judge(reply, httpcache.Policy{}); refusal != "" {
+	if _, refusal := httpcache.Judge(reply, httpcache.Policy{}); refusal != "" || h["Set-Cookie"] != nil {
 		return false
 	}
 	for _, name := range httpcache.Vary(h) {
@@ -72,34 +74,4 @@ func boundErrors(h http.Header) {
 	if lines := h["Cache-Control"]; !strings.Contains(strings.ToLower(strings.Join(lines, ",")), "stale-if-error") {
 		h.Set("Cache-Control", strings.Join(append(slices.Clip(lines), "stale-if-error=0"), ", "))
 	}
-}
-
-// writer edits the header once, just before it is sent.
-type writer struct {
-	http.ResponseWriter
-	edit func(http.Header)
-}
-
-func (w *writer) start() {
-	if w.edit != nil {
-		w.edit(w.Header())
-		w.edit = nil
-	}
-}
-
-func (w *writer) WriteHeader(status int) {
-	if status >= http.StatusOK {
-		w.start()
-	}
-	w.ResponseWriter.WriteHeader(status)
-}
-
-func (w *writer) Write(p []byte) (int, error) {
-	w.start()
-	return w.ResponseWriter.Write(p)
-}
-
-func (w *writer) Flush() {
-	w.start()
-	_ = http.NewResponseController(w.ResponseWriter).Flush() // http.Flusher has no way to report it
 }

@@ -20,3 +20,10 @@ func RestoreIfMatch(h http.Header) {
 		h.Set("If-Match", plainTags.Replace(strings.Join(lines, ", ")))
 	}
 }
+
+// IsETag reports whether s is an entity tag, strong or weak, in ASCII.
+func IsETag(s string) bool {
+	s = strings.TrimPrefix(s, "W/")
+	return len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' &&
+		!strings.ContainsFunc(s[1:len(s)-1], func(r rune) bool { return r <= ' ' || r >= 0x7f || r == '"' })
+}

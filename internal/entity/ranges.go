@@ -19,7 +19,8 @@ var byteRanges = regexp.MustCompile(`^bytes=` + byteRange + `(,` + byteRange + `
 // maxRanges is not in the pattern, which would then take milliseconds to compile at each start.
 const maxRanges = 32
 
-func wantsRange(req *http.Request) bool {
+// WantsRange reports whether a request asks for part of a page.
+func WantsRange(req *http.Request) bool {
 	lines := req.Header["Range"]
 	return len(lines) == 1 && req.Method == http.MethodGet && strings.Count(lines[0], ",") < maxRanges && byteRanges.MatchString(lines[0])
 }
@@ -31,6 +32,7 @@ func (r *Response) serveRange(w http.ResponseWriter, req *http.Request) {
 		Method: http.MethodGet,
 		Header: http.Header{"Range": req.Header["Range"], "If-Range": req.Header["If-Range"]},
 	}
+	maps.DeleteFunc(w.Header(), func(name string, _ []string) bool { return httpcache.DescribesBytes(name) })
 	modified, _ := http.ParseTime(r.page.Header.Get("Last-Modified"))
 	http.ServeContent(rangeWriter{w}, ranged, "", modified, bytes.NewReader(r.page.Body.Plain()))
 }

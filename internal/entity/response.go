@@ -71,7 +71,7 @@ func Prepare(p Page) *Response {
 
 	r := &Response{page: p}
 	for name, lines := range h {
-		if !httpcache.Directs(name) && name != "Etag" {
+		if !httpcache.Directs(name) && !httpcache.DescribesBytes(name) && name != "Etag" {
 			r.common = append(r.common, field{name, slices.Clip(lines)})
 		}
 	}
@@ -90,6 +90,11 @@ func (r *Response) prepareCoding(c coding) {
 	}
 	if c != identity {
 		add("Content-Encoding", codingNames[c])
+	}
+	for name, lines := range r.page.Header {
+		if c == identity && httpcache.DescribesBytes(name) {
+			r.coded[c] = append(r.coded[c], field{name, slices.Clip(lines)})
+		}
 	}
 	if etag := r.page.ETag; etag != "" {
 		r.etags[c] = codedTag(etag, c)
@@ -113,7 +118,7 @@ func withMember(lines []string, member string) []string {
 // are told that the page is stale whatever its age.
 func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time, o httpcache.Outcome) {
 	ok := r.page.Status == http.StatusOK
-	ranged := ok && wantsRange(req) && len(r.page.Body.Plain()) > 0
+	ranged := ok && WantsRange(req) && len(r.page.Body.Plain()) > 0
 	c := identity // ranges are of the plain body
 	if !ranged && len(r.coded[gzipped]) > 0 {
 		c = r.page.Body.negotiate(req.Header["Accept-Encoding"])

@@ -105,7 +105,9 @@ func Downstream(stored http.Header, s Serving) http.Header {
 	if s.Ruled {
 		h = http.Header{cacheControl: {ruleDirectives(stored, f.Lifetime).String()}}
 	}
-	if s.Stale || s.Age >= f.Lifetime {
+	// A reply that came stale says so itself, unless a window would let caches go on serving it.
+	cameStale := f.Age >= f.Lifetime && f.StaleWhileRevalidate == 0 && !s.Ruled
+	if (s.Stale || s.Age >= f.Lifetime) && !cameStale {
 		// The grace counts from age zero too, so that it holds in a CDN that ignores Age.
 		l = limit{end: staleGrace}
 		h.Set(cacheControl, parseDirectives(h[cacheControl]).without("immutable").with(maxAge, 0).String())

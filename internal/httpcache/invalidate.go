@@ -80,6 +80,18 @@ func Safe(method string) bool {
 	return false
 }
 
+// Submits reports whether an unsafe request acts on the page at its path, as a form or a framework's
+// action does. Otherwise it may be a script's errand, which only borrows that path and adds a query.
+func Submits(r *http.Request, status int) bool {
+	h := r.Header
+	kind := strings.ToLower(h.Get("Content-Type"))
+	form := strings.HasPrefix(kind, "application/x-www-form-urlencoded") || strings.HasPrefix(kind, "multipart/form-data")
+	action := h["Next-Action"] != nil || h["X-Sveltekit-Action"] != nil ||
+		strings.HasPrefix(r.URL.RawQuery, "/") || strings.Contains(r.URL.RawQuery, "&/") // SvelteKit's "?/name"
+	return r.Method != http.MethodPost || status != http.StatusOK && status != http.StatusNoContent ||
+		action || Navigates(h) || form && h["Sec-Fetch-Mode"] == nil && h["X-Requested-With"] == nil
+}
+
 // InvalidatedURLs returns the URLs, as path and query, whose pages a request has made obsolete
 // (RFC 9111 §4.4): its target, and the reply's Location and Content-Location if they are on
 // the same host. There are none unless the method is unsafe and the status is 2xx or 3xx.
@@ -91,7 +103,7 @@ func InvalidatedURLs(r *http.Request, status int, h http.Header) []*url.URL {
 	urls := []*url.URL{target}
 	for _, name := range []string{"Location", "Content-Location"} {
 		ref, err := url.Parse(h.Get(name))
-		if err != nil || h.Get(name) == "" || !onHost(ref, r.Host) {
+		if err != nil || h.Get(name) == "" || !OnHost(ref, r.Host) {
 			continue
 		}
 		abs := target.ResolveReference(ref)
@@ -106,8 +118,8 @@ func InvalidatedURLs(r *http.Request, status int, h http.Header) []*url.URL {
 	return urls
 }
 
-// onHost reports whether a reference stays on host. The scheme is not compared: TLS often ends in front of regen.
-func onHost(ref *url.URL, host string) bool {
+// OnHost reports whether a reference stays on host. The scheme is not compared: TLS often ends in front of regen.
+func OnHost(ref *url.URL, host string) bool {
 	if ref.Scheme == "" && ref.Host == "" {
 		return true
 	}

@@ -22,6 +22,8 @@ const (
 
 	// maxAbsence is how long a 404 or 410 may be served under a rule, stale time included.
 	maxAbsence = time.Minute
+	// maxError is how long a server error may be reused.
+	maxError = 10 * time.Second
 )
 
 // A Reply is the head of the origin's answer to a GET, with the times at which it was asked for and arrived.
@@ -65,6 +67,9 @@ func Judge(r Reply, p Policy) (f Freshness, refusal string) {
 	if refusal := forbidden(ds); refusal != "" && (!ruled || !p.Override) {
 		return Freshness{}, refusal
 	}
+	if needsItsCookie(r, ruled, p.Override) {
+		return Freshness{}, "set-cookie"
+	}
 
 	lifetime, explicit := sharedLifetime(ds, r.Header, targeted, r.Received)
 	if ruled {
@@ -86,8 +91,6 @@ func Judge(r Reply, p Policy) (f Freshness, refusal string) {
 		f.Age = max(f.Age, f.Lifetime)
 	}
 	switch {
-	case len(r.Header["Set-Cookie"]) > 0:
-		return Freshness{}, "set-cookie"
 	case ds.whole("no-cache"):
 		return Freshness{}, "no-cache"
 	case !explicit, f.Lifetime == 0 && f.StaleWhileRevalidate == 0 && f.StaleIfError == 0:
@@ -95,6 +98,32 @@ func Judge(r Reply, p Policy) (f Freshness, refusal string) {
 	}
 	return f, ""
 }
+
+// JudgeError is Judge for a server error, which may be reused only briefly, only on the
+// origin's word and never stale.
+func JudgeError(r Reply) (f Freshness, ok bool) {
+	if r.Status < http.StatusInternalServerError {
+		return Freshness{}, false
+	}
+	r.Status = http.StatusOK
+	f, refusal := Judge(r, Policy{})
+	return Freshness{Lifetime: min(f.Lifetime, f.Age+maxError), Age: f.Age, MustRevalidate: true}, refusal == "" && f.Lifetime > f.Age
+}
+
+// ServesDisconnected reports whether a stale page may be served when the origin cannot
+// be reached (RFC 9111 §4.2.4).
+func ServesDisconnected(stored http.Header) bool {
+	ds, _ := governing(stored)
+	return !ds.has("must-revalidate") && !ds.has("proxy-revalidate") && !ds.has(sharedMaxAge) && !ds.whole("no-cache")
+}
+
+// Refused reports whether a status turns away whoever asked, which says nothing of others.
+func Refused(status int) bool {
+	return status == http.StatusUnauthorized || status == http.StatusForbidden || status == http.StatusUnavailableForLegalReasons
+}
+
+// Absent reports whether a status says that there is no such page.
+func Absent(status int) bool { return status == http.StatusNotFound || status == http.StatusGone }
 
 // Failed reports whether a status means that the render failed, so that the old page is kept.
 func Failed(status int) bool {
@@ -148,7 +177,7 @@ func storable(status int) bool {
 		http.StatusPreconditionRequired, http.StatusRequestHeaderFieldsTooLarge: // RFC 6585 §3, §5
 		return false
 	}
-	return status >= http.StatusOK && !Failed(status)
+	return status >= http.StatusOK && !Failed(status) && !Refused(status)
 }
 
 // ruleApplies reports whether a rule may give a lifetime to a status. Any other needs the origin's word.
@@ -164,7 +193,7 @@ func ruleApplies(status int) bool {
 
 func byRule(status int, p Policy) Freshness {
 	lifetime, window := p.Revalidate, p.MaxStale
-	if status == http.StatusNotFound || status == http.StatusGone {
+	if Absent(status) {
 		lifetime = min(lifetime, maxAbsence)
 		window = min(window, maxAbsence-lifetime)
 	}
@@ -183,8 +212,8 @@ func sharedLifetime(ds directives, h http.Header, targeted bool, received time.T
 		return 0, false
 	}
 	expires, ok := parseDate(h.Get("Expires"))
-	if !ok {
-		return 0, true // an invalid date is in the past (§5.3)
+	if !ok || len(h["Expires"]) > 1 {
+		return 0, true // an invalid date is in the past (§5.3), and so may two be (§4.2.1)
 	}
 	date, ok := parseDate(h.Get("Date"))
 	if !ok {
@@ -221,12 +250,18 @@ func parseDate(s string) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	s = strings.ToUpper(trim(s))
-	for _, layout := range [...]string{http.TimeFormat, "Monday, 02-Jan-06 15:04:05 GMT", time.ANSIC} {
-		if t, err := time.Parse(layout, s); err == nil {
+	for _, layout := range [...]string{http.TimeFormat, "Monday, 02-Jan-06 15:04:05 GMT", time.ANSIC, "Mon Jan 02 15:04:05 2006"} {
+		// Parse forgives spaces, short hours and fractions. What follows the weekday must come out as it went in.
+		if t, err := time.Parse(layout, s); err == nil && strings.EqualFold(afterWeekday(t.Format(layout)), afterWeekday(s)) {
 			return t, true
 		}
 	}
 	return time.Time{}, false
+}
+
+func afterWeekday(date string) string {
+	_, rest, _ := strings.Cut(date, " ")
+	return rest
 }
 
 func headerBytes(h http.Header) int {

@@ -103,7 +103,9 @@ func TestJudgeRefusals(t *testing.T) {
 		{"9213 §2.1 wrong type", fresh + `CDN-Cache-Control: max-age="60"`, "no-lifetime", "", ""},
 		{"9213 §2.2 Expires is ignored", "CDN-Cache-Control: public\nExpires: Fri, 31 Dec 9999 23:59:59 GMT", "no-lifetime", "", ""},
 		{"9111 §5.2.2.4", fresh + "Cache-Control: No-Cache", "no-cache", "", ""},
-		{"9111 §7.3 Set-Cookie", "Cache-Control: public, max-age=60\nSet-Cookie: a=b", "set-cookie", "", ""},
+		{"9111 §7.3 Set-Cookie", fresh + "Set-Cookie: a=b", "set-cookie", "", ""},
+		{"Set-Cookie on a public reply", "Cache-Control: public, max-age=60\nSet-Cookie: a=b", "", "", ""},
+		{"Set-Cookie with Vary: Cookie", "Cache-Control: public, max-age=60\nSet-Cookie: a=b\nVary: Cookie", "set-cookie", "set-cookie", ""},
 		{"9111 §5.2.2.5", fresh + "Cache-Control: no-store", "no-store", "no-store", ""},
 		{"9111 §5.2.2.7", "Cache-Control: public, private, s-maxage=60", "private", "private", ""},
 		{"private after a qualified one", `Cache-Control: max-age=60, private="X-A", private`, "private", "private", ""},
@@ -141,8 +143,8 @@ func TestJudgeStatuses(t *testing.T) {
 		declared, byRule bool
 	}{
 		{[]int{200, 203, 204, 301, 302, 307, 308, 404, 410}, true, true},
-		{[]int{201, 299, 300, 303, 403, 405, 451}, true, false},
-		{[]int{101, 103, 206, 304, 408, 412, 416, 428, 429, 431, 500, 501, 503, 599}, false, false},
+		{[]int{201, 299, 300, 303, 400, 405}, true, false},
+		{[]int{101, 103, 206, 304, 401, 403, 408, 412, 416, 428, 429, 431, 451, 500, 501, 503, 599}, false, false},
 	} {
 		for _, status := range tt.statuses {
 			if _, refusal := judge(status, "Cache-Control: max-age=60", Policy{}); (refusal == "") != tt.declared {

@@ -15,7 +15,7 @@ var partial = []string{
 
 // MissHeader returns the header to send for a visitor's miss, whose reply may be stored. It is a copy
 // without hop-by-hop fields, validators, Range, Accept-Encoding, and the fields by which a visitor
-// could make the origin answer for another host, URL, method or client.
+// could make the origin answer for another host, URL, method or client, or pass for regen.
 func MissHeader(visitor http.Header) http.Header {
 	h := endToEnd(visitor)
 	remove(h, partial)
@@ -39,16 +39,30 @@ func forwarding(name string) bool {
 	// CGI and its heirs read X_Forwarded_Host as X-Forwarded-Host.
 	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")
 	switch name {
-	case "forwarded", "x-forwarded", "x-real-ip", "x-client-ip", "client-ip", "true-client-ip",
-		"x-cluster-client-ip", "cf-connecting-ip", "fastly-client-ip", "cloudfront-viewer-address",
-		"x-host", "x-http-host-override", "x-rewrite-url",
-		"x-scheme", "x-url-scheme", "front-end-https", "cf-visitor", "cloudfront-forwarded-proto",
+	case "x-host", "x-http-host-override", "x-rewrite-url",
+		"x-scheme", "x-url-scheme", "front-end-https", "cf-visitor",
 		"x-http-method", "x-http-method-override", "x-method-override",
 		"x-middleware-subrequest", "x-middleware-prefetch", "x-matched-path", "x-now-route-matches":
 		return true
 	}
-	return strings.HasPrefix(name, "x-forwarded-") || strings.HasPrefix(name, "x-original-") ||
-		strings.HasPrefix(name, "x-invoke-")
+	return Reserved(name) || strings.HasPrefix(name, "x-original-") || strings.HasPrefix(name, "x-invoke-") ||
+		slices.ContainsFunc(addressWords, func(word string) bool { return strings.Contains(name+"-", word) })
+}
+
+// addressWords are in the names under which proxies and CDNs pass on a client's address.
+var addressWords = []string{"forwarded", "-ip-", "-ipv4-", "-ipv6-", "clientip", "socketip", "-addr-", "-address-"}
+
+// Reserved reports whether a request's field is regen's alone to send.
+func Reserved(name string) bool {
+	return len(name) > len("regen") && strings.EqualFold(name[:len("regen")], "regen") && strings.IndexByte("-_", name[len("regen")]) >= 0
+}
+
+// Navigates reports whether a request is a browser's for a whole document, as for a link or a form.
+func Navigates(request http.Header) bool {
+	if mode := request.Get("Sec-Fetch-Mode"); mode != "" {
+		return mode == "navigate"
+	}
+	return request["X-Requested-With"] == nil && strings.Contains(request.Get("Accept"), "text/html")
 }
 
 // Wishes are a visitor's own cache directives (RFC 9111 §5.2.1). The zero value wishes nothing.

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -13,11 +14,45 @@ var hopByHop = []string{
 	"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization",
 }
 
-// unstored fields hold for one visitor or one moment, or for bytes that regen encodes anew.
-var unstored = []string{
-	"Set-Cookie", "Set-Cookie2", "Authentication-Info", "Age", labelField,
-	"Content-Length", "Content-Encoding", "Content-Range", "Accept-Ranges",
-	"Content-Digest", "Repr-Digest", "Digest", "Content-Md5",
+// unstored fields hold for one visitor or one moment, or are written anew for each answer.
+var unstored = []string{"Set-Cookie", "Set-Cookie2", "Authentication-Info", "Age", labelField, "Content-Length", "Content-Encoding"}
+
+// DescribesBytes reports whether a field is true only of the whole body, in the coding in which it came.
+func DescribesBytes(name string) bool {
+	switch name {
+	case "Content-Md5", "Content-Digest", "Repr-Digest", "Digest", "Content-Range":
+		return true
+	}
+	return false
+}
+
+// Length is the length of the body that h declares, or -1.
+func Length(h http.Header) int64 {
+	n, err := strconv.ParseUint(h.Get("Content-Length"), 10, 63)
+	if err != nil {
+		return -1
+	}
+	return int64(n)
+}
+
+// FullLength is Length, but of the whole body if h describes a range of it.
+func FullLength(h http.Header) int64 {
+	_, total, _ := strings.Cut(h.Get("Content-Range"), "/")
+	if n, err := strconv.ParseUint(total, 10, 63); err == nil {
+		return int64(n)
+	}
+	return Length(h)
+}
+
+// Canonicalize respells names that were put straight into the map, such as
+// "ETag" or "set-cookie", so that they are found.
+func Canonicalize(h http.Header) {
+	for name, lines := range h {
+		if canonical := http.CanonicalHeaderKey(name); canonical != name {
+			h[canonical] = slices.Concat(h[canonical], lines)
+			delete(h, name)
+		}
+	}
 }
 
 // endToEnd returns a copy of h, never nil, without its hop-by-hop fields.
@@ -43,7 +78,8 @@ func remove(h http.Header, names []string) {
 func StoredHeader(h http.Header) http.Header {
 	out := endToEnd(h)
 	remove(out, unstored)
-	maps.DeleteFunc(out, func(_ string, lines []string) bool { return len(lines) == 0 })
+	decoded := h.Get("Content-Encoding") != ""
+	maps.DeleteFunc(out, func(name string, lines []string) bool { return len(lines) == 0 || decoded && DescribesBytes(name) })
 	for _, d := range allDirectives(h) {
 		if d.name == "private" || d.name == "no-cache" {
 			for name := range members([]string{unquote(d.arg)}) {
@@ -75,9 +111,26 @@ func Renew(stored, notModified http.Header) http.Header {
 	// These told the age of the earlier reply, and would make the renewed page stale at once.
 	remove(out, []string{"Date", "Age", "X-Nextjs-Cache"})
 	update := endToEnd(notModified)
-	remove(update, []string{"Content-Length", "Content-Encoding", "Content-Range"})
+	remove(update, []string{"Content-Length", "Content-Encoding"})
+	// The stored body depends on its digests, and on the nonces that let its scripts run.
+	maps.DeleteFunc(update, func(name string, lines []string) bool {
+		return DescribesBytes(name) || hasNonce(lines) || hasNonce(stored[name])
+	})
 	maps.Copy(out, update)
+
+	// Nuxt's 304 leaves out the bare stale-while-revalidate of its 200, and does not mean to end it.
+	was, is := parseDirectives(stored[cacheControl]), parseDirectives(out[cacheControl])
+	if arg, ok := was.arg(staleWhileRevalidate); ok && arg == "" && !is.has(staleWhileRevalidate) {
+		out.Set(cacheControl, append(is, directive{name: staleWhileRevalidate}).String())
+	}
 	return out
+}
+
+func hasNonce(lines []string) bool {
+	return slices.ContainsFunc(lines, func(line string) bool {
+		line = strings.ToLower(line)
+		return strings.Contains(line, "'nonce-") || strings.Contains(line, "nonce=")
+	})
 }
 
 // Validators returns the fields that make a render conditional on a stored page (RFC 9111 §4.3.1).

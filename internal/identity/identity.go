@@ -5,7 +5,6 @@ package identity
 import (
 	"iter"
 	"net/http"
-	"slices"
 	"strings"
 )
 
@@ -23,11 +22,6 @@ var (
 	// change between a request and its retry.
 	Assertions = []string{"Cf-Access-Jwt-Assertion", "X-Amzn-Oidc-Data", "X-Goog-Iap-Jwt-Assertion"}
 )
-
-// Header reports whether a header, named canonically, says who is asking.
-func Header(name string) bool {
-	return name == "Cookie" || slices.Contains(Keys, name) || slices.Contains(Assertions, name)
-}
 
 // Cookies yields each cookie's name and its "name=value". Unlike net/http it
 // skips none as malformed, since an origin may well accept it as a session.

@@ -1,0 +1,98 @@
+package entity
+
+import (
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/regen/regen/internal/httpcache"
+)
+
+// Announce returns the header with which a page that has no body yet is relayed.
+// Reply is the origin's header, which describes the bytes that will follow.
+func Announce(p Page, reply http.Header, now time.Time) http.Header {
+	r := Prepare(p)
+	h := maps.Clone(r.page.Header)
+	maps.DeleteFunc(h, func(name string, _ []string) bool { return httpcache.Directs(name) || name == "Content-Type" })
+	for _, f := range r.at(now, false) {
+		h[f.name] = f.lines
+	}
+	for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding"} {
+		if lines, ok := reply[name]; ok {
+			h[name] = lines
+		}
+	}
+	return h.Clone()
+}
+
+// Relay sends a reply whose header is already in w, and each part of its body as
+// it comes. The origin was asked for plain bytes, so it compresses them for a
+// visitor who takes gzip.
+func Relay(w http.ResponseWriter, req *http.Request, status int, body io.Reader) error {
+	h, control := w.Header(), http.NewResponseController(w)
+	size := httpcache.Length(h)
+	if req.Method == http.MethodHead || size == 0 || status == http.StatusNoContent || status == http.StatusNotModified {
+		w.WriteHeader(status)
+		return nil
+	}
+	var out io.Writer = w
+	var packer *gzip.Writer
+	if h["Content-Encoding"] == nil && Compressible(h) && (size < 0 || size >= smallBody) {
+		h["Vary"] = withMember(h["Vary"], "Accept-Encoding")
+		if takesGzip(req) {
+			describeGzip(h)
+			packer, _ = quick.gzip.Get().(*gzip.Writer)
+			defer quick.gzip.Put(packer)
+			defer packer.Reset(nil)
+			packer.Reset(w)
+			out = packer
+		}
+	}
+	w.WriteHeader(status)
+	if _, typed := h["Content-Type"]; typed {
+		_ = control.Flush() // an event stream's first event may be far off
+	}
+
+	part := make([]byte, 32<<10)
+	for {
+		n, err := body.Read(part)
+		if n > 0 {
+			if _, err := out.Write(part[:n]); err != nil {
+				return err
+			}
+			if packer != nil {
+				_ = packer.Flush() // a broken connection fails the next write
+			}
+			_ = control.Flush()
+		}
+		switch {
+		case errors.Is(err, io.EOF) && packer != nil:
+			return packer.Close()
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		}
+	}
+}
+
+func takesGzip(req *http.Request) bool {
+	shorter := Body{parts: [codings][]byte{identity: {0, 0}, gzipped: {0}}}
+	return shorter.negotiate(req.Header["Accept-Encoding"]) == gzipped
+}
+
+// describeGzip edits the header of plain bytes that are about to be compressed.
+func describeGzip(h http.Header) {
+	maps.DeleteFunc(h, func(name string, _ []string) bool {
+		return httpcache.DescribesBytes(name) || name == "Content-Length" || name == "Accept-Ranges"
+	})
+	h.Set("Content-Encoding", "gzip")
+	if etag := h.Get("Etag"); strings.HasPrefix(etag, `"`) {
+		h.Set("Etag", "W/"+etag) // the same page, but no longer the same bytes
+	}
+}

@@ -1,0 +1,123 @@
+package identity
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// Analytics are the cookies that a [Net] ignores unless it is given others.
+var Analytics = []string{"_ga", "_ga_*", "_gid", "_gat*", "_gcl_*", "_fbp", "_fbc", "_pk_*", "_hj*", "_clck", "_clsk"}
+
+// words make a header speak of who is asking, wherever in its name they stand
+// and however that is hyphenated.
+var words = []string{
+	"user", "auth", "token", "session", "jwt", "principal", "email", "login", "identity", "oidc", "credential", "password", "secret",
+	"apikey", "accesskey", "subscriptionkey", "clientcert", "clientid", "clientdn", "sslclient", "tlsclient", "mtls",
+}
+
+// A Net tells which of a request's headers and cookies say who is asking. It
+// errs on the wide side: to catch too much only costs a page's first visitor a
+// request of their own.
+type Net struct {
+	added, removed []string
+	ignored        []string
+	bypass         []string
+}
+
+// NewNet returns a Net that also catches headers, less those that start with
+// "-". It lets ignored cookies through, or if that is nil [Analytics], unless
+// they are among bypass.
+func NewNet(headers, ignored, bypass []string) (*Net, error) {
+	n := &Net{ignored: slices.Clone(ignored), bypass: bypass}
+	if ignored == nil {
+		n.ignored = Analytics
+	}
+	for _, entry := range headers {
+		name, remove := strings.CutPrefix(entry, "-")
+		switch name = http.CanonicalHeaderKey(name); {
+		case !httpguts.ValidHeaderFieldName(name):
+			return nil, fmt.Errorf("%q is not the name of a header", entry)
+		case !remove:
+			n.added = append(n.added, name)
+		case name == "Authorization" || name == "Cookie":
+			return nil, fmt.Errorf("%s always says who is asking, so %q cannot take it out", name, entry)
+		default:
+			n.removed = append(n.removed, name)
+		}
+	}
+	return n, nil
+}
+
+// Certain reports whether a header is known to say who is asking. Its value may
+// be a secret, and is nobody else's.
+func (n *Net) Certain(name string) bool {
+	is := func(other string) bool { return sameName(name, other) }
+	known := name == "Cookie" || slices.ContainsFunc(Keys, is) || slices.ContainsFunc(Assertions, is)
+	return slices.ContainsFunc(n.added, is) || known && !slices.ContainsFunc(n.removed, is)
+}
+
+// Catches reports whether a header says who is asking, or is named as if it did.
+func (n *Net) Catches(name string) bool {
+	if n.Certain(name) {
+		return true
+	}
+	if name == "Sec-Fetch-User" || slices.Contains(n.removed, name) {
+		return false
+	}
+	bare := strings.ReplaceAll(separators.Replace(strings.ToLower(name)), "useragent", "")
+	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(bare, word) })
+}
+
+var separators = strings.NewReplacer("-", "", "_", "", ".", "")
+
+// sameName compares names as CGI and its heirs do, for which "_" is "-".
+func sameName(a, b string) bool {
+	return len(a) == len(b) && strings.EqualFold(strings.ReplaceAll(a, "_", "-"), strings.ReplaceAll(b, "_", "-"))
+}
+
+// Counts reports whether a cookie may say who is asking.
+func (n *Net) Counts(cookie string) bool {
+	return !Listed(n.ignored, cookie) || Listed(n.bypass, cookie)
+}
+
+// Names reports whether anything in a request may say who is asking.
+func (n *Net) Names(r *http.Request) bool {
+	for name := range r.Header {
+		if name != "Cookie" && n.Catches(name) {
+			return true
+		}
+	}
+	for name := range Cookies(r.Header) {
+		if n.Counts(name) {
+			return true
+		}
+	}
+	return Certified(r)
+}
+
+// Certified reports whether a request came with a client certificate.
+func Certified(r *http.Request) bool { return r.TLS != nil && len(r.TLS.PeerCertificates) > 0 }
+
+// Bypasses reports whether a request has a cookie that keeps it from stored pages.
+func (n *Net) Bypasses(h http.Header) bool {
+	for name := range Cookies(h) {
+		if Listed(n.bypass, name) {
+			return true
+		}
+	}
+	return false
+}
+
+// Listed reports whether name is in names, where a final * makes a prefix.
+func Listed(names []string, name string) bool {
+	for _, want := range names {
+		if prefix, ok := strings.CutSuffix(want, "*"); want == name || ok && strings.HasPrefix(name, prefix) {
+			return true
+		}
+	}
+	return false
+}

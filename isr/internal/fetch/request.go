@@ -1,0 +1,156 @@
+// Package fetch makes shared requests, which name nobody, and takes their replies
+// to the store and to the visitor who may be waiting.
+package fetch
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"sync"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
+	"github.com/regen/regen/isr/internal/instance"
+	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/route"
+)
+
+// ErrOrigin is a failed render.
+var ErrOrigin = errors.New("origin failed")
+
+// OriginError is an [ErrOrigin] with its cause.
+type OriginError struct{ Cause error }
+
+func (e OriginError) Error() string   { return ErrOrigin.Error() + ": " + e.Cause.Error() }
+func (e OriginError) Unwrap() []error { return []error{ErrOrigin, e.Cause} }
+
+// Config is in the terms of isr.Config.
+type Config struct {
+	RenderHeaders http.Header
+	MaxBodyBytes  int64
+	MaxRenders    int
+}
+
+// A Fetcher has an instance's render slots.
+type Fetcher struct {
+	Config
+	env   *instance.Env
+	slots *semaphore.Weighted
+}
+
+// New returns a Fetcher.
+func New(cfg Config, env *instance.Env) *Fetcher {
+	return &Fetcher{cfg, env, semaphore.NewWeighted(int64(cfg.MaxRenders))}
+}
+
+// Order says what a shared request is for.
+type Order struct {
+	Origin http.Handler
+	// Visitor is the header of the visitor who waits for it, if any. What names
+	// them is never sent, and the rest only as [policy.Ask] says.
+	Visitor http.Header
+	NoBody  bool     // the stored page's body cannot be had
+	Learned string   // a variant to render in place of the page's own
+	Forget  []string // headers that the page no longer varies on
+}
+
+// A Request is one shared request. The protocol has it rendered, a visitor may
+// watch from another goroutine, and its maker closes it when both are done.
+type Request struct {
+	f     *Fetcher
+	order Order
+
+	interim  chan interim
+	replied  chan struct{} // closed once reply is the final one, or there will be none
+	announce func()
+	reply    *Reply
+	reason   policy.Reason
+}
+
+// Request returns a request that is yet to be made.
+func (f *Fetcher) Request(o Order) *Request {
+	const maxInterim = 8
+	r := &Request{f: f, order: o, interim: make(chan interim, maxInterim), replied: make(chan struct{}), reason: policy.Unpublished}
+	r.announce = sync.OnceFunc(func() { close(r.replied) })
+	return r
+}
+
+// Refreshes reports whether there are headers to get past the origin's own cache.
+func (r *Request) Refreshes() bool { return len(r.f.RenderHeaders) > 0 }
+
+// header returns what x says that the origin is told of its page.
+func (r *Request) header(x policy.Exchange) http.Header {
+	h := http.Header{}
+	if x.Carries {
+		h = httpcache.MissHeader(r.order.Visitor)
+		maps.DeleteFunc(h, func(name string, _ []string) bool { return x.Page.Rule.Identity.Catches(name) })
+	}
+	maps.Copy(h, route.VariantHeader(cmp.Or(r.order.Learned, x.Page.Key.Variant)))
+	return h
+}
+
+// build returns the request as the origin gets it. It is made from nothing, so
+// it has none of a visitor's address, host or context.
+func (r *Request) build(x policy.Exchange, asked http.Header) *http.Request {
+	h, u := asked.Clone(), x.Page.URL()
+	if h["User-Agent"] == nil {
+		h.Set("User-Agent", "regen")
+	}
+	if x.Refresh == policy.RefreshNow {
+		maps.Copy(h, r.f.RenderHeaders.Clone())
+	}
+	if x.Conditional {
+		maps.Copy(h, httpcache.Validators(x.Old.Header))
+	}
+	return &http.Request{
+		Method: http.MethodGet, URL: u, Host: u.Host, RequestURI: x.Page.Key.URL(), RemoteAddr: identity.Nobody + ":0",
+		Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1, Header: h, Body: http.NoBody,
+	}
+}
+
+// Await returns the reply once its header is here, or nil if none came. Until
+// then it gives inform each 1xx reply.
+func (r *Request) Await(inform func(status int, h http.Header)) *Reply {
+	for replied := false; !replied || len(r.interim) > 0; {
+		select {
+		case i := <-r.interim:
+			inform(i.status, i.header)
+		case <-r.replied:
+			replied = true
+		}
+	}
+	return r.reply
+}
+
+// Settle says that the protocol is done with r, and lets the reply's body end.
+func (r *Request) Settle() {
+	if r.reply != nil {
+		r.reply.body.settle()
+	}
+	r.announce()
+}
+
+// Reason is why the reply made no page, or "". It is known once r is settled.
+func (r *Request) Reason() policy.Reason { return r.reason }
+
+// Header is that of the reply that was rendered.
+func (r *Request) Header() http.Header { return r.reply.Header }
+
+// Close stops the origin, and gives back the room of the reply's body.
+func (r *Request) Close() {
+	if r.reply != nil {
+		r.reply.Drop()
+		r.reply.body.free()
+	}
+}
+
+// errTimeout is in the error of a render that took too long.
+var errTimeout = errors.New("the render timeout")
+
+func (f *Fetcher) timedOut(what string) error {
+	return fmt.Errorf("%s within %w of %v", what, errTimeout, f.env.RenderTimeout)
+}

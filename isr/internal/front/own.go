@@ -1,0 +1,126 @@
+package front
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/http"
+	"time"
+
+	"github.com/regen/regen/internal/entity"
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/peek"
+	"github.com/regen/regen/isr/internal/instance"
+	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/store"
+)
+
+// own gives the origin the visitor's own request, and the visitor its reply, or
+// s's page if that covers a failure. Heard, if not nil, first sees the reply's
+// header, and may give a reason for Cache-Status.
+func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache.Reply) policy.Reason) {
+	// The origin gets a copy, as middleware often takes off a credential that it has checked.
+	r, asked := v.r.Clone(v.r.Context()), v.Env.Now()
+	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
+	entity.RestoreIfMatch(r.Header)
+
+	h, restore := v.w.Header(), func() {}
+	w := peek.New(v.w, func(status int) (pass bool) {
+		httpcache.Canonicalize(h)
+		if httpcache.Failed(status) && s.Cover.Covers(status) {
+			return false
+		}
+		if heard != nil && r.Context().Err() == nil {
+			how.Detail = cmp.Or(string(heard(httpcache.Reply{Status: status, Header: h, Requested: asked, Received: v.Env.Now()})), how.Detail)
+		}
+		if !httpcache.Safe(v.r.Method) {
+			v.invalidate(status, h)
+		}
+		httpcache.Restrict(h, v.page.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
+		how.Write(h)
+		v.count(how, 0)
+		return true
+	})
+	if policy.HoldsPage(s.Meta(), asked) {
+		restore = peek.Snapshot(h)
+		v.origin.ServeHTTP(peek.Failing{Writer: w}, r)
+	} else {
+		v.origin.ServeHTTP(w, r)
+	}
+	if w.Finish() {
+		return
+	}
+	if restore(); s.Cover == policy.CoversNothing || !v.oldPage(s) {
+		v.fail(http.StatusGatewayTimeout, how, policy.OriginFailed)
+	}
+}
+
+// pass makes the own request of a visitor who has nothing to wait for. If its
+// reply shows that things have changed, a hint asks for a shared one.
+func (v visit) pass(s store.Sighting) {
+	how := missed(s)
+	if s.State == policy.Passed {
+		how = bypassed(s.Reason)
+	}
+	var hinted sending
+	defer func() { hinted.wait() }()
+	v.own(s, how, func(head httpcache.Reply) policy.Reason {
+		switch {
+		case s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
+		case s.Entry == nil && s.Reason == policy.ByVary:
+			if head.Status == http.StatusOK {
+				hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
+			}
+		default:
+			if sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); sign.Reason == "" && !v.barren(sign.Status) {
+				hinted = v.hint(s, sign.Variant, nil)
+			}
+		}
+		return ""
+	})
+}
+
+// scout makes the own request of a page's first visitor, while others wait to
+// hear whether they should too. They wait only for its header, and not for long:
+// it may be a long poll, and a shared request can tell them as much.
+func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
+	signs := make(chan policy.Sign, 1)
+	defer instance.Spawn(func() {
+		ctx := context.WithoutCancel(v.r.Context())
+		letGo := func(e *store.Entry) {
+			l.End(ctx)
+			l.flight.End(e, nil)
+		}
+		defer letGo(nil)
+		var sign policy.Sign
+		select {
+		case sign = <-signs:
+		case <-time.After(min(time.Second, v.Protocol.Beat())):
+			letGo(nil)
+			if sign = <-signs; sign.Status == 0 || sign.Reason == "" || step == policy.Guess {
+				l.Turn = v.Protocol.Alone(s)
+			} else if turn, _, _ := v.Protocol.Take(ctx, s); turn != nil {
+				l.Turn = turn
+			} else {
+				return
+			}
+		}
+		if sign.Status == 0 {
+			return // there was no reply
+		}
+		s.Entry = l.Mark(ctx, sign)
+		v.learn(s, sign.Status, sign.Reason == "")
+		if letGo(s.Entry); sign.Reason == "" && !s.Down && !v.barren(sign.Status) {
+			v.hint(s, sign.Variant, nil).wait()
+		}
+	})()
+	defer close(signs)
+
+	who := v.visitor(s.Page)
+	v.own(s, missed(s), func(head httpcache.Reply) policy.Reason {
+		sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes)
+		sign.Personal = who.Identified || who.Ranged
+		signs <- sign
+		return cmp.Or(sign.Reason, policy.Personal)
+	})
+}

@@ -1,0 +1,89 @@
+package policy
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/isr/internal/route"
+)
+
+// Row is a row, or nil, and its judgement.
+type Row struct {
+	Meta *ddbmodel.Meta
+	Judgement
+}
+
+// Occasion is why a page is being rendered.
+type Occasion struct {
+	Page    route.Page
+	Found   Row
+	Plain   Row   // of the page that this is a query, a variant or the data of, if it was read
+	AsOf    int64 // read before the origin is asked
+	Visitor bool  // one is waiting
+	Forced  bool
+	NoBody  bool     // S3 does not have the body that Found names
+	Learned bool     // it is for a variant that the row does not lead to yet
+	Forget  []string // headers that the page no longer varies on
+}
+
+// Refresh says whether a shared request has the headers that get past the origin's own cache.
+type Refresh int
+
+// The answers.
+const (
+	NoRefresh Refresh = iota
+	RefreshNow
+	RefreshIfSafe // it is sent without them, and again with them if [Refreshable]
+)
+
+// Exchange is one shared request, as it is to be made and its reply judged.
+type Exchange struct {
+	Occasion
+	Old         *ddbmodel.Meta // Found, unless that counts as gone
+	Carries     bool           // the visitor's headers, less those that name them
+	Reuses      bool           // the old body can serve a new generation
+	Conditional bool
+	Refresh     Refresh
+}
+
+// Ask decides what a shared request carries beside its key.
+func Ask(o Occasion, now time.Time) Exchange {
+	// A date cannot show that a file was rolled back, so it is not trusted for long.
+	const maxRenewalsByDate = 2
+	x, old := Exchange{Occasion: o}, o.Found.Meta
+	if old != nil && now.Before(old.Expires) {
+		x.Old = old
+	}
+	replacing := HoldsPage(old, now)
+	// Any visitor can cause a purge, with a POST, and must not shape what follows it.
+	x.Carries = o.Visitor && !o.Page.Rule.Declares() && (!replacing || o.Found.Reason == Expired && !o.Found.Purged)
+	x.Reuses = replacing && !o.NoBody && !bodyIsOld(old, now)
+	// A validator can miss a change within its second, so a purge does without.
+	x.Conditional = x.Reuses && old.Status == http.StatusOK && !o.Found.Purged && !o.Learned &&
+		(old.Header["Etag"] != nil || old.Header["Last-Modified"] != nil && old.Renewals < maxRenewalsByDate)
+
+	switch unseen := old == nil || old.Kind == ddbmodel.KindVary; {
+	case !unseen && Refreshable(old):
+		x.Refresh = RefreshNow
+	case unseen && o.Forced:
+		x.Refresh = RefreshIfSafe
+	case unseen && o.Plain.Purged && Refreshable(o.Plain.Meta):
+		x.Refresh = RefreshNow // an origin may keep one page for all of a path's queries, variants and data
+	}
+	return x
+}
+
+// Refreshable reports whether a row's URL may be asked for with the headers that
+// get past the origin's own cache. They may get past a login too, as they do in
+// Next.js. So they never go to a URL that turned strangers away: with a redirect,
+// a rewrite or a reply that could not be stored.
+func Refreshable(m *ddbmodel.Meta) bool {
+	return m.Kind == ddbmodel.KindPage && m.Status/100 != 3 && m.Status < http.StatusInternalServerError && !rewritten(m)
+}
+
+func rewritten(m *ddbmodel.Meta) bool {
+	marks := []string{"X-Middleware-Rewrite", "X-Nextjs-Rewrite", "X-Nextjs-Rewritten-Path", "X-Nextjs-Redirect"}
+	return m != nil && (m.Rewritten || slices.ContainsFunc(marks, func(name string) bool { return m.Header[name] != nil }))
+}

@@ -1,0 +1,111 @@
+package policy
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/isr/internal/route"
+)
+
+// A Sign is all that is taken from the reply to an own request. It has neither
+// header nor body, so no page can be made of it.
+type Sign struct {
+	Status   int
+	Reason   Reason // why a shared request would store nothing; "" if it looks as if it would
+	Variant  string // the one that it would be, if so
+	Personal bool   // a stranger's reply may differ
+	Error    string // of a render that failed
+}
+
+// Assess reads the header of the reply to an own request.
+func Assess(p route.Page, request http.Header, head httpcache.Reply, maxBody int64) Sign {
+	s := Sign{Status: head.Status}
+	if head.Status == http.StatusPartialContent || head.Status == http.StatusNotModified {
+		head.Status = http.StatusOK // as it would be with no conditions
+	}
+	f, why := storable(p, head)
+	variant, ok := p.Rule.Variant(varies(p, head.Header), request)
+	switch {
+	case httpcache.Failed(head.Status):
+		s.Reason = OriginFailed
+	case why != "":
+		s.Reason = why
+	case Spent(&ddbmodel.Meta{Lifetime: f.Lifetime, InitialAge: f.Age, StaleWhileRevalidate: f.StaleWhileRevalidate, RenderTime: head.Received.Sub(head.Requested)}):
+		s.Reason = NoLifetime
+	case httpcache.FullLength(head.Header) > maxBody:
+		s.Reason = TooLarge
+	case !ok:
+		s.Reason = ByVary
+	default:
+		s.Variant = variant
+	}
+	return s
+}
+
+// A Marker is a row that is not a page.
+type Marker struct{ meta ddbmodel.Meta }
+
+// Draft returns m for publishing.
+func (m Marker) Draft() Draft { return Draft{meta: m.meta} }
+
+// NewMarker returns the row that follows old, which may be nil, after a sign. It
+// learns no Vary, or each variant of a dynamic page would need a marker too.
+//
+// After a sign that looks storable it is only a note, for one instance's memory,
+// that the next request should be the shared one.
+func NewMarker(p route.Page, old *ddbmodel.Meta, s Sign, asOf int64, now time.Time) Marker {
+	m := newRow(p, old, ddbmodel.KindPass, asOf, now)
+	m.Reason, m.Status, m.Personal, m.Tags, m.Lifetime = string(s.Reason), s.Status, s.Personal, p.Rule.Tags, markerLife
+	switch {
+	case s.Reason == "":
+		m.Kind = ddbmodel.KindVary
+	case s.Reason.Failed():
+		m.Lifetime = failureRest
+		if s.Error != "" {
+			m.Failure = ddbmodel.Failure{Error: s.Error, Count: 1}
+		}
+	}
+	m.Expires = expiry(&m)
+	return Marker{m}
+}
+
+// A Streak is the replies in a row, of one path's queries or one folder's paths,
+// that were no use to store. The zero value is none.
+type Streak struct {
+	weight int
+	last   time.Time
+}
+
+// enough is the weight at which a streak makes a guess.
+const enough = 48
+
+// QueryClue is the weight of a reply in its path's streak: three make a guess.
+const QueryClue = enough / 3
+
+// FolderClue is its weight in its folder's. That takes 8 missing pages or 12 others,
+// but 48 in the root folder, where any site keeps its assorted dynamic routes.
+func FolderClue(status int, inRoot bool) int {
+	switch {
+	case httpcache.Absent(status):
+		return enough / 8
+	case inRoot:
+		return 1
+	}
+	return enough / 12
+}
+
+// Add returns s with one more reply.
+func (s Streak) Add(clue int, now time.Time) Streak {
+	if !s.Running(now) {
+		s.weight = 0
+	}
+	return Streak{min(s.weight+clue, enough), now}
+}
+
+// Running reports whether s has a reply that is recent.
+func (s Streak) Running(now time.Time) bool { return now.Sub(s.last).Abs() < time.Minute }
+
+// Guesses reports whether the next reply is taken to be no use either.
+func (s Streak) Guesses(now time.Time) bool { return s.weight == enough && s.Running(now) }

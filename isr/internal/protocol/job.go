@@ -1,0 +1,84 @@
+package protocol
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/route"
+)
+
+// How long a request's record is kept.
+const (
+	callerKeyLife  = 7 * 24 * time.Hour
+	derivedKeyLife = time.Hour
+)
+
+// The outcomes that are recorded. The values are those of isr.Outcome.
+const (
+	fresh       = "fresh"
+	regenerated = "regenerated"
+	replayed    = "replayed"
+	uncacheable = "uncacheable"
+	purged      = "purged"
+)
+
+// Kind is what a job wants.
+type Kind int
+
+// The kinds of job.
+const (
+	Ensure  Kind = iota // a fresh page
+	Force               // a page whose render began after the job did
+	Replace             // any generation but one
+)
+
+// Job is one reason to regenerate a page.
+type Job struct {
+	Kind     Kind
+	Page     route.Page
+	Key      string // the caller's; "" to derive one from the generation to replace
+	Replaces string // for Replace: "" for no row
+}
+
+// satisfied reports whether the row that was last read is what the job wants.
+func (t *Turn) satisfied() bool {
+	switch m := t.found.Meta(); {
+	case m == nil || !t.p.env.Now().Before(m.Expires):
+		return false
+	case t.job.Kind == Replace:
+		return m.Generation != t.job.Replaces
+	case t.job.Kind == Force && m.AsOf < t.purge:
+		return false
+	default:
+		return t.found.State == policy.Fresh && !httpcache.Failed(m.Status)
+	}
+}
+
+// claim returns the job's claim for one attempt. Every instance derives the
+// same key for the same generation, so they share its record and its backoff.
+func (j Job) claim(replaces, attempt string) ddbmodel.Claim {
+	page, rule := j.Page.Key.Partition(), j.Page.Rule.Version
+	claim := ddbmodel.Claim{
+		Page: page, Key: j.Key, Attempt: attempt, Keep: callerKeyLife,
+		Hash: ddbmodel.Hash(string(page), strconv.FormatBool(j.Kind == Force), rule),
+	}
+	if claim.Key == "" {
+		claim.Key, claim.Keep = "auto-"+ddbmodel.Hash(string(page), rule, replaces)[:32], derivedKeyLife
+	}
+	return claim
+}
+
+func resultOf(m *ddbmodel.Meta) ddbmodel.Result {
+	if m.Kind != ddbmodel.KindPage {
+		return ddbmodel.Result{Outcome: uncacheable, Status: m.Status, Reason: m.Reason}
+	}
+	return ddbmodel.Result{Outcome: regenerated, S3Key: m.Body.S3Key, ETag: m.ETag, Status: m.Status}
+}
+
+func replay(r ddbmodel.Result) ddbmodel.Result {
+	r.Outcome = replayed
+	return r
+}

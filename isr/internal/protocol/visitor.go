@@ -1,0 +1,103 @@
+package protocol
+
+import (
+	"context"
+	"errors"
+
+	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/isr/internal/fetch"
+	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/store"
+)
+
+// Take is step 3 for a visitor who has no page to get. It returns their turn, or
+// the row that has made one needless, or [ErrInProgress]. They make no claim, as
+// the lease tells them all that a record would: their request is first recorded
+// when it ends. Pages fail open, so without the store the turn is [Protocol.Alone].
+func (p *Protocol) Take(ctx context.Context, s store.Sighting) (*Turn, *store.Entry, error) {
+	if !s.Down {
+		if t, e, err := p.take(ctx, s); err == nil || errors.Is(err, ErrInProgress) {
+			return t, e, err
+		}
+	}
+	s.Down = true
+	return p.Alone(s), nil, nil
+}
+
+func (p *Protocol) take(ctx context.Context, s store.Sighting) (*Turn, *store.Entry, error) {
+	job := Job{Kind: Replace, Page: s.Page, Replaces: s.Entry.Generation()}
+	t := &Turn{p: p, job: job, replaces: job.Replaces, held: ddbmodel.Turn{Claim: job.claim(job.Replaces, "")}}
+	err := t.lease(ctx)
+	// A render that has failed since s was seen is as much an answer as one that has not.
+	if err != nil || t.satisfied() || t.found.Rest != policy.NotResting && t.found.Failure() != s.Failure() {
+		t.End(ctx)
+		return nil, t.found.Entry, err
+	}
+	return t, nil, nil
+}
+
+// Alone returns a turn that has no lease. What it makes stays in this instance's
+// memory, so that the origin sees the instance's visitors as one.
+func (p *Protocol) Alone(s store.Sighting) *Turn {
+	return &Turn{p: p, job: Job{Kind: Replace, Page: s.Page}, replaces: s.Entry.Generation(), found: s, asOf: p.store.Issued()}
+}
+
+// Fill is steps 4 and 5 for a visitor, and ends the turn. It returns the entry that came of the reply.
+func (t *Turn) Fill(ctx context.Context, req *fetch.Request) (*store.Entry, error) {
+	defer t.End(ctx)
+	var draft policy.Draft
+	var err error
+	if t.leased() {
+		if draft, err = t.render(ctx, req); err == nil {
+			return t.publishOrKeep(ctx, draft)
+		}
+	}
+	storeFailed := !errors.Is(err, fetch.ErrOrigin) && !errors.Is(err, store.ErrNoMemory) && !errors.Is(err, ErrLeaseLost) && ctx.Err() == nil
+	if storeFailed && draft.Meta().Kind == "" {
+		o := t.occasion()
+		o.NoBody = true // a stand-in may have one that S3 never had
+		draft, err = req.Render(ctx, t.p.store, o)
+	} else if storeFailed {
+		err = nil
+	}
+	switch {
+	case err == nil:
+		return t.standIn(draft), nil
+	case !errors.Is(err, fetch.ErrOrigin):
+	case !policy.HoldsPage(t.found.Meta(), t.p.env.Now()):
+		return t.Mark(ctx, policy.Sign{Reason: req.Reason(), Error: t.blame(ctx, err)}), err
+	case t.leased():
+		t.fail(ctx, err)
+	}
+	return nil, err
+}
+
+// Mark ends a turn that stored no page with what the reply showed: a marker for
+// the fleet, or for this instance a note that the next request should be shared.
+func (t *Turn) Mark(ctx context.Context, sign policy.Sign) *store.Entry {
+	defer t.End(ctx)
+	marker := policy.NewMarker(t.job.Page, t.found.Meta(), sign, t.asOf, t.p.env.Now()).Draft()
+	if sign.Reason == "" || !t.leased() {
+		return t.standIn(marker)
+	}
+	e, _ := t.publishOrKeep(ctx, marker) // if the lease was lost, its new holder has the last word
+	return e
+}
+
+func (t *Turn) leased() bool { return t.held.Lease.Token != "" }
+
+func (t *Turn) publishOrKeep(ctx context.Context, d policy.Draft) (*store.Entry, error) {
+	e, _, err := t.publish(ctx, d)
+	if err != nil && !errors.Is(err, ErrLeaseLost) {
+		return t.standIn(d), nil
+	}
+	return e, err
+}
+
+func (t *Turn) standIn(d policy.Draft) *store.Entry {
+	if key := t.job.Page.Key; d.Meta().Key != key {
+		t.p.writer.StandIn(t.job.Page, d.Pointer(key), t.replaces)
+		return t.p.writer.StandIn(t.home(d), d, "")
+	}
+	return t.p.writer.StandIn(t.job.Page, d, t.replaces)
+}

@@ -1,0 +1,66 @@
+package route
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
+
+// owners returns the canonical paths of the page whose data a framework fetches
+// from path, or nil if it is no data URL. They come in pairs of [spellings],
+// of which the first is the likeliest.
+func owners(path string) []string {
+	if base, rest, ok := strings.Cut(path, "/_next/data/"); ok {
+		return nextOwners(base, rest)
+	}
+	for _, ending := range [...]string{
+		"/_payload.json",              // Nuxt
+		"/__data.json", "__data.json", // SvelteKit, the second after ".html"
+		"/_root.data", "/_.data", ".data", // React Router
+	} {
+		if page, ok := strings.CutSuffix(path, ending); ok {
+			return spellings(page)
+		}
+	}
+	return nil
+}
+
+// nextOwners is owners for Next.js's BASE/_next/data/BUILD/PAGE.json.
+func nextOwners(base, rest string) []string {
+	_, page, _ := strings.Cut(rest, "/")
+	page, ok := strings.CutSuffix("/"+page, ".json")
+	if !ok {
+		return nil
+	}
+	if strings.HasPrefix(page+"/", "/index/") { // it stands for "/", and is put before a real "/index"
+		page = page[len("/index"):]
+	}
+	found := spellings(base + page)
+	// Data URLs name even the default locale, which pages leave out.
+	first, _, _ := strings.Cut(strings.TrimPrefix(page, "/"), "/")
+	if language, _, _ := strings.Cut(first, "-"); len(language) == 2 {
+		found = append(found, spellings(base+page[len(first)+1:])...)
+	}
+	return found
+}
+
+// spellings returns a path without and with a final slash.
+func spellings(path string) []string {
+	path = strings.TrimRight(path, "/")
+	return []string{cmp.Or(path, "/"), path + "/"}
+}
+
+// dataRule returns the rule of a data URL, and whether that is its owner's.
+func (s *Site) dataRule(path string, owners []string) (r *Rule, inherited bool) {
+	for owner := range slices.Chunk(owners, 2) {
+		if r := s.ruleFor(owner...); r.Bypass {
+			return r, true
+		}
+	}
+	for _, r := range s.rules {
+		if r.matches(path) && !slices.ContainsFunc(owners, r.matches) {
+			return r, false
+		}
+	}
+	return s.ruleFor(owners[:2]...), true
+}

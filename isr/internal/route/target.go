@@ -1,0 +1,142 @@
+package route
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/regen/regen/ddbmodel"
+)
+
+const (
+	// MaxTargets is the most that one purge may name.
+	MaxTargets = 1000
+	maxTag     = 256
+	// maxDepth bounds how many prefixes a page has. A purge of a deeper prefix
+	// takes all that shares this many segments with it.
+	maxDepth = 16
+)
+
+// segments splits a canonical path as purges compare it: decoded, in one
+// Unicode form, and with no regard for repeated or final slashes.
+func segments(path string) []string {
+	return strings.FieldsFunc(norm.NFC.String(decodePath(path)), func(r rune) bool { return r == '/' })
+}
+
+func pathTarget(tenant, path string) ddbmodel.Target {
+	return ddbmodel.NewTarget(tenant, "path", strings.Join(segments(path), "/"))
+}
+
+// prefixTarget of no segments is everything.
+func prefixTarget(tenant string, segments []string) ddbmodel.Target {
+	return ddbmodel.NewTarget(tenant, "prefix", strings.Join(segments[:min(len(segments), maxDepth)], "/"))
+}
+
+// TagTarget takes in the pages that have a tag.
+func TagTarget(tenant, tag string) ddbmodel.Target {
+	return ddbmodel.NewTarget(tenant, "tag", norm.NFC.String(strings.TrimSpace(tag)))
+}
+
+// Targets returns every target whose purge applies to m.
+func Targets(m *ddbmodel.Meta) []ddbmodel.Target {
+	var targets []ddbmodel.Target
+	tenant := m.Key.Tenant
+	for _, path := range append(owners(m.Key.Path), m.Key.Path) {
+		parts := segments(path)
+		targets = append(targets, pathTarget(tenant, path))
+		for depth := range min(len(parts), maxDepth) + 1 {
+			targets = append(targets, prefixTarget(tenant, parts[:depth]))
+		}
+	}
+	for _, tag := range m.Tags {
+		targets = append(targets, TagTarget(tenant, tag))
+	}
+	return Distinct(targets)
+}
+
+// CDNTags names targets to a CDN. Being hashes, they fit its limits on length,
+// alphabet and case, whatever the paths and tags are.
+func CDNTags(targets []ddbmodel.Target) []string {
+	tags := make([]string, len(targets))
+	for i, target := range targets {
+		tags[i] = target.String()
+	}
+	return tags
+}
+
+func checkTag(tag string) error {
+	if n := len(strings.TrimSpace(tag)); n == 0 || n > maxTag {
+		return fmt.Errorf("the tag %.40q is %d bytes long, and must be 1 to %d", tag, n, maxTag)
+	}
+	return nil
+}
+
+// Distinct sorts s in place and drops its repeats.
+func Distinct[E ~string | ~uint64](s []E) []E {
+	slices.Sort(s)
+	return slices.Compact(s)
+}
+
+// Selection is what a purge names, as its caller wrote it.
+type Selection struct {
+	Host                  string
+	Paths, Prefixes, Tags []string
+	All                   bool
+}
+
+// Select checks p, and returns its one tenant and its Distinct targets.
+func (s *Site) Select(p Selection) (t *Tenant, targets []ddbmodel.Target, err error) {
+	switch n := len(p.Paths) + len(p.Prefixes) + len(p.Tags); {
+	case n == 0 && !p.All:
+		return nil, nil, Invalid("the purge is empty: give paths, prefixes, tags or all")
+	case n > MaxTargets:
+		return nil, nil, Invalid("the purge has %d targets, and the limit is %d", n, MaxTargets)
+	}
+
+	host := p.Host // or that of the first full URL
+	locate := func(rawURL string) (Page, error) {
+		a, err := s.Parse(host, rawURL)
+		if err == nil {
+			host = cmp.Or(host, a.Tenant.Host)
+		}
+		return a, err
+	}
+	for _, path := range p.Paths {
+		if strings.HasSuffix(strings.TrimSpace(path), "*") {
+			return nil, nil, Invalid("the path %.80q is not a pattern: purge a prefix, or write a real * as %%2A", path)
+		}
+		a, err := locate(path)
+		if err != nil {
+			return nil, nil, err
+		}
+		targets = append(targets, pathTarget(a.Key.Tenant, a.Key.Path))
+	}
+	for _, prefix := range p.Prefixes {
+		bare := strings.TrimRight(strings.TrimSpace(prefix), "*")
+		if strings.Contains(bare, "*") || bare != strings.TrimSpace(prefix) && !strings.HasSuffix(bare, "/") {
+			return nil, nil, Invalid(`the prefix %.80q is not a pattern: give whole segments, such as "/blog"`, prefix)
+		}
+		a, err := locate(bare)
+		if err != nil {
+			return nil, nil, err
+		}
+		targets = append(targets, prefixTarget(a.Key.Tenant, segments(a.Key.Path)))
+	}
+
+	if t, err = s.Named(host); err != nil {
+		return nil, nil, err
+	}
+	for _, tag := range p.Tags {
+		if err := checkTag(tag); err != nil {
+			return nil, nil, Invalid("%v", err)
+		}
+		targets = append(targets, TagTarget(t.Name, tag))
+	}
+	if p.All {
+		targets = append(targets, prefixTarget(t.Name, nil))
+	}
+	return t, Distinct(targets), nil
+}
