@@ -34,13 +34,6 @@ func (rep *Reply) Ends(d time.Duration) bool { return rep.body.ends(d) }
 // Body returns the body from its start, until ctx ends. Its last byte waits for [Request.Settle].
 func (rep *Reply) Body(ctx context.Context) io.Reader { return spoolReader{ctx, rep.body} }
 
-// Drop stops a reply that will not be stored, and that its visitor does not want. It may be nil.
-func (rep *Reply) Drop() {
-	if rep != nil {
-		rep.stop(context.Canceled)
-	}
-}
-
 // Broken reports whether the store found the body cut or damaged. It is known once the request is settled.
 func (rep *Reply) Broken() bool { return rep.broken }
 

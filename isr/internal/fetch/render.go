@@ -52,6 +52,9 @@ func (r *Request) ask(ctx context.Context, st *store.Store, x policy.Exchange) (
 
 	event := instance.Render
 	switch {
+	case err == nil && httpcache.Failed(r.reply.Status): // an error that may be reused
+		event = instance.RenderFailure
+		f.env.Log.WarnContext(ctx, "render failed", "page", x.Page.Key.URL(), "error", fmt.Sprint("status ", r.reply.Status))
 	case err == nil, errors.Is(err, errUnconfirmed):
 	case errors.Is(err, store.ErrNoMemory):
 		r.reason = policy.NoMemory

@@ -4,6 +4,7 @@ package fetch
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -143,7 +144,7 @@ func (r *Request) Header() http.Header { return r.reply.Header }
 // Close stops the origin, and gives back the room of the reply's body.
 func (r *Request) Close() {
 	if r.reply != nil {
-		r.reply.Drop()
+		r.reply.stop(context.Canceled)
 		r.reply.body.free()
 	}
 }

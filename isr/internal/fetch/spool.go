@@ -72,7 +72,7 @@ func (s *spool) write(p []byte) (written int, err error) {
 			}
 			n := int(min(int64(len(p)-written), s.room-int64(len(s.buf))))
 			if need := len(s.buf) + n; need > cap(s.buf) { // append would leave several times a large body in garbage
-				s.buf = append(make([]byte, 0, min(max(int64(2*need), s.declared), s.room)), s.buf...)
+				s.buf = append(make([]byte, 0, min(cmp.Or(max(s.declared, 0), int64(2*need)), s.room)), s.buf...)
 			}
 			s.buf = append(s.buf, p[written:written+n]...)
 			written += n

@@ -63,7 +63,7 @@ func (v visit) pass(s store.Sighting) {
 		how = bypassed(s.Reason)
 	}
 	var hinted sending
-	defer func() { hinted.wait() }()
+	defer func() { hinted.wait() }() // even after a panic
 	v.own(s, how, func(head httpcache.Reply) policy.Reason {
 		switch {
 		case s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
@@ -78,6 +78,7 @@ func (v visit) pass(s store.Sighting) {
 		}
 		return ""
 	})
+	hinted.after(v.w)
 }
 
 // scout makes the own request of a page's first visitor, while others wait to
@@ -123,4 +124,5 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 		signs <- sign
 		return cmp.Or(sign.Reason, policy.Personal)
 	})
+	_ = http.NewResponseController(v.w).Flush() // they need not wait for the marker
 }

@@ -61,12 +61,13 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 		delivery = policy.Deliver(facts)
 	}
 
-	switch {
-	case delivery == policy.Relay:
+	if delivery == policy.Relay {
 		v.relay(s, reply, facts, because(how, facts.Reason))
-	case v.declined(), delivery == policy.OldPage && v.oldPage(s):
+		return s, true
+	}
+	switch req.Close(); {
+	case delivery == policy.OldPage && v.oldPage(s), v.declined():
 	case delivery == policy.AskOwn:
-		reply.Drop()
 		v.own(s, bypassed(facts.Reason), nil)
 	default:
 		v.fail(policy.ErrorStatus(facts), how, facts.Reason)

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/entity"
 	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/internal/identity"
@@ -121,7 +122,7 @@ func (v visit) facts(s store.Sighting) policy.Visit {
 		Judgement: s.Judgement, Visitor: v.visitor(s.Page),
 		Replacing:      policy.HoldsPage(m, now),
 		PersonalMarker: m != nil && m.Personal,
-		Promising:      m != nil && s.Entry.Local && s.State == policy.Missing && m.Reason == "",
+		Promising:      m != nil && s.Entry.Local && m.Kind == ddbmodel.KindVary,
 		Guessed:        v.guessed(now),
 		Waited:         v.waited.forAnother,
 		WaitedEnough:   v.waited.inVain || v.waited.rounds >= maxRounds,

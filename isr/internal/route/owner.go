@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// owners returns the canonical paths of the page whose data a framework fetches
+// owners returns the paths of the page whose data a framework fetches
 // from path, or nil if it is no data URL. They come in pairs of [spellings],
 // of which the first is the likeliest.
 func owners(path string) []string {

@@ -120,10 +120,11 @@ func (s *Site) Locate(t *Tenant, u *url.URL) (Page, bool) {
 func (s *Site) At(t *Tenant, path, query string) Page {
 	p := Page{Key: ddbmodel.PageKey{Tenant: t.Name, DeployID: s.DeployID, Path: path, Query: query}, Tenant: t}
 	var inherited bool
-	if owners := owners(path); owners != nil {
-		p.Rule, inherited = s.dataRule(path, owners)
+	decoded := decodePath(path)
+	if owners := owners(decoded); owners != nil {
+		p.Rule, inherited = s.dataRule(decoded, owners)
 	} else {
-		p.Rule = s.ruleFor(path)
+		p.Rule = s.ruleFor(decoded)
 	}
 	if !inherited { // a framework's own parameters are on nobody's list
 		p.Key.Query = p.Rule.query(query)
@@ -147,7 +148,7 @@ func (s *Site) Parse(host, rawURL string) (Page, error) {
 	return s.At(t, path, query), nil
 }
 
-// ruleFor returns the first rule that matches any of paths.
+// ruleFor returns the first rule that matches any of some decoded paths.
 func (s *Site) ruleFor(paths ...string) *Rule {
 	for _, r := range s.rules {
 		if slices.ContainsFunc(paths, r.matches) {
@@ -157,6 +158,4 @@ func (s *Site) ruleFor(paths ...string) *Rule {
 	return s.noRule
 }
 
-func (r *Rule) matches(path string) bool {
-	return doublestar.MatchUnvalidated(r.Match, decodePath(path))
-}
+func (r *Rule) matches(path string) bool { return doublestar.MatchUnvalidated(r.Match, path) }
