@@ -15,14 +15,22 @@ import (
 	"github.com/regen/regen/tests/internal/proc"
 )
 
-const draftSecret = "open-sesame"
+const (
+	next        = "node_modules/next/dist/bin/next"
+	draftSecret = "open-sesame"
+)
 
 func startNext(t *testing.T) origin {
 	t.Helper()
 	o := copyExample(t, "nextjs", ".next", "content", "package.json", "regen.yaml")
-	o.start(t, []string{"NEXT_TELEMETRY_DISABLED=1", "DRAFT_SECRET=" + draftSecret},
-		"node", "node_modules/next/dist/bin/next", "start", "--hostname", "127.0.0.1", "--port", "0")
+	o.startNext(t)
 	return o
+}
+
+func (o *origin) startNext(t *testing.T) {
+	t.Helper()
+	o.start(t, []string{"NEXT_TELEMETRY_DISABLED=1", "DRAFT_SECRET=" + draftSecret},
+		"node", next, "start", "--hostname", "127.0.0.1", "--port", "0")
 }
 
 // nextSettings returns the variables for the example's regen.yaml, with routes added to it.
@@ -58,6 +66,17 @@ func TestNextWithNoSettings(t *testing.T) {
 		s.purge(t, map[string]any{"paths": []string{"/about"}})
 		get(t, s.Site+"/about").expect(t, "MISS", "We make small things.")
 	})
+}
+
+// The browser knows the site as 127.0.0.1, and Next.js only by its production name.
+func TestNextByAnotherName(t *testing.T) {
+	for _, originHost := range []string{"origin", "public"} {
+		t.Run("origin_host "+originHost, func(t *testing.T) {
+			s := behindRegen(t, startNext(t), "REGEN_PUBLIC_URL=https://www.example.com", "REGEN_ORIGIN_HOST="+originHost)
+			t.Run("server action", func(t *testing.T) { testLike(t, s) })
+			t.Run("login", func(t *testing.T) { testLogin(t, s) })
+		})
+	}
 }
 
 func TestNextWithRenderHeaders(t *testing.T) {

@@ -1,0 +1,5 @@
+export type Props = { text: string };
+
+export function Text({ text }: Props) {
+  return <main>{text}</main>;
+}
