@@ -26,7 +26,7 @@ func (w *world) checkShared(r *render) {
 			continue
 		}
 		// Until the Vary is known again, a variant has no one lease that all its renders take.
-		if before.varyExpired || r.varyExpired || !before.storable() {
+		if before.unrouted || r.unrouted || !before.storable() || w.forgetsVary(r) {
 			return
 		}
 		// A render counts as older than a purge that ended just before its lease was taken.
@@ -35,6 +35,14 @@ func (w *world) checkShared(r *render) {
 		w.demand(oneRender, !before.ended.IsZero() && (old || purge), r.path, "%v began, though %v would do", r, before)
 		return
 	}
+}
+
+// forgetsVary reports whether r follows a hint that the plain page's Vary has gone.
+func (w *world) forgetsVary(r *render) bool {
+	hinted := r.background || r.actor.visit == nil
+	return hinted && r.language == "" && w.stored[r.variant]["vary"] != nil && slices.ContainsFunc(w.renders, func(other *render) bool {
+		return other.untranslated() == r.variant && other.language != "" && !other.isTranslated()
+	})
 }
 
 func (w *world) purgedSince(pg *page, since time.Time) bool {
@@ -51,10 +59,14 @@ func (r *render) storable() bool {
 // mayGoOwn reports whether a visitor's own request is due, for a page that is
 // always storable.
 func (w *world) mayGoOwn(v *visit) bool {
-	first := v.found.Text("kind") != "page" || v.found.Int("ttl") <= time.Now().Unix()
+	// While a visitor waits for a page, their process does not look for it again.
+	first := !holdsPage(w.storedFor(v.visitor)) || slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !other.apart() && !other.foundPage })
 	switch {
 	case v.apart():
 		return true
+	case w.mayBeMarked(v):
+		// A member's marker binds all who could have left it, and strangers who waited for it.
+		return v.member() || v.ranged || v.head || v.found.Text("kind") != "pass" && first || w.waitingSince(v).Before(v.began)
 	case v.head:
 		return first
 	}
@@ -79,16 +91,21 @@ func (w *world) checkOneAsk(r *render) {
 
 // reasonToAskAgain says why the reply to before would not do for v, or returns "".
 func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
+	particular := v.member() || v.ranged
 	switch {
 	case before.own:
 		return ""
 	case before.status == http.StatusForbidden && r.own:
 		return "refusal"
-	case before.isPrivate() && r.own && (v.member() || v.ranged || before.agent != browser):
+	case before.isPrivate() && r.own && (particular || before.agent != browser):
 		return "private, and not asked as the visitor would"
 	case before.isPrivate() && r.own && before.status == http.StatusNotModified:
 		return "private, with no body"
-	case !before.suits(v.variant):
+	case before.fault != "" && r.own && particular:
+		return "failure, and not asked as the visitor would"
+	case v.lostLease && (before.abandoned || particular || before.status == http.StatusNotModified || len(w.network.lost) > 0):
+		return "lost lease"
+	case !before.suits(v.variant), v.apart() && r.own:
 		return "another variant"
 	case before.status == http.StatusNotModified && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
 		return "no body to renew"

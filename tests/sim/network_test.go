@@ -210,6 +210,9 @@ func (w *world) arrive(x *exchange, partly bool) (any, error) {
 	}
 	switch {
 	case err != nil:
+		if x.actor != nil && x.actor.leased && slices.ContainsFunc(x.keys, func(k fakeaws.Key) bool { return k.SK == "LOCK" }) {
+			x.actor.lostLease = true
+		}
 		w.logf(w.subject(x), "%v %s: refused", x.owner, describedCall{w, x})
 	case !x.write || x.service != dynamoDB: // the table's writes are logged by what they change
 		w.logf(w.subject(x), "%v %s", x.owner, describedCall{w, x})

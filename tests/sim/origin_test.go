@@ -30,7 +30,7 @@ type render struct {
 	pause                  time.Duration // in the middle of its body
 	takes                  time.Duration // in all, if it is read at once
 	abandoned              bool          // regen did not wait for its end
-	varyExpired            bool          // it is of a variant, and the row that led to that has expired
+	unrouted               bool          // it is of a variant, and the row that led to that has expired or lost its Vary
 	began, answered, ended time.Time     // answered is when its header was sent
 }
 
@@ -64,7 +64,7 @@ func renderIn(meta fakeaws.Item) int {
 // request arrives, and takes a while to answer.
 func (w *world) origin(a *actor) http.Handler {
 	return http.HandlerFunc(func(rw http.ResponseWriter, req *http.Request) {
-		r := &render{actor: a, own: !strings.HasPrefix(req.RemoteAddr, identity.Nobody+":") && req.RemoteAddr != ""}
+		r := &render{actor: a, own: !strings.HasPrefix(req.RemoteAddr, identity.Nobody+":")}
 		w.work(req.Context(), r, func() time.Duration { return w.beginRender(r, req) })
 		r.reply(rw, req, func() {
 			w.work(req.Context(), r, func() time.Duration {
@@ -109,7 +109,7 @@ func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	r.id, r.began = len(w.renders)+1, time.Now()
 	r.read(req, w.pageAt(req.URL.Path))
 	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled && plain != nil {
-		r.varyExpired = plain.Int("ttl") <= time.Now().Unix()
+		r.unrouted = plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
 	}
 	for _, f := range []fault{originError, originCut, originSilent, originStalls} {
 		if r.fault == "" && w.strikes(f) {

@@ -121,6 +121,7 @@ type actor struct {
 	answered  bool // the table has answered one of its calls
 	wrote     bool // it has tried a write to the table
 	leased    bool // it has taken a lease
+	lostLease bool // the table has refused to extend that, or to publish under it
 	published bool
 	renders   []*render // that it waited for
 	enqueues  *order

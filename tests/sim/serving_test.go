@@ -101,8 +101,21 @@ func (w *world) servable(pg *page, meta fakeaws.Item) bool {
 // mustNotWait reports whether there was a page for v from its start to its end.
 // It may also wait with an earlier visitor for whom there was none.
 func (w *world) mustNotWait(v *visit) bool {
+	// Behind a marker, the page is found under the lease, or after an own reply.
+	if (v.label() == "BYPASS" || v.leased && len(v.renders) == 0) && w.mayBeMarked(v) {
+		return false
+	}
 	return !v.process.troubled(w.waitingSince(v)) &&
 		!slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !w.servable(v.page, other.found) })
+}
+
+// mayBeMarked reports whether v's process may still have a marker in memory, whatever
+// the table has by now.
+func (w *world) mayBeMarked(v *visit) bool {
+	return slices.ContainsFunc(w.renders, func(r *render) bool {
+		unstorable := !r.storable() || r.fault != "" || r.forMembers && r.own && r.actor.leased
+		return r.untranslated() == v.untranslated() && unstorable && v.began.Sub(r.ended) < markerLife+time.Minute
+	})
 }
 
 // beside returns the visits, v among them, with which v may have shared a call.

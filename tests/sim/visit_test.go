@@ -14,9 +14,10 @@ import (
 type visit struct {
 	*actor
 	visitor
-	who    person
-	found  fakeaws.Item // the META that was theirs on arrival
-	hungUp bool
+	who       person
+	found     fakeaws.Item // the META that was theirs on arrival
+	foundPage bool
+	hungUp    bool
 	response
 }
 
@@ -32,6 +33,7 @@ func (w *world) anyVisit(p *process, pg *page) {
 func (w *world) visit(p *process, by visitor) *visit {
 	w.expect(by.variant)
 	v := &visit{visitor: by, who: w.newPerson(), found: w.storedFor(by)}
+	v.foundPage = holdsPage(v.found)
 	req, conn := by.request(v.who), &connection{ResponseRecorder: httptest.NewRecorder()}
 	v.actor = p.start("visit", by.path, func(ctx context.Context, a *actor) {
 		if by.slow {
@@ -50,16 +52,23 @@ func (w *world) visit(p *process, by visitor) *visit {
 	return v
 }
 
-// storedFor returns the META in which a visitor's page would be.
+// storedFor returns the META in which a visitor's page would be, or nil if
+// that is not certain.
 func (w *world) storedFor(v visitor) fakeaws.Item {
 	plain := w.stored[v.untranslated()]
 	switch {
 	case v.apart():
 		return nil
-	case v.ruled || plain["vary"] != nil:
+	case v.ruled || plain["vary"] != nil && plain.Int("ttl") > time.Now().Unix():
 		return w.stored[v.variant]
+	case v.language != "" && w.varied[v.untranslated()]: // a process may go by the Vary that it remembers
+		return nil
 	}
 	return plain
+}
+
+func holdsPage(meta fakeaws.Item) bool {
+	return meta.Text("kind") == "page" && meta.Int("ttl") > time.Now().Unix()
 }
 
 // sendForm posts a form that changes a page. Where the origin declares, regen

@@ -36,6 +36,7 @@ type world struct {
 	uploads  []upload
 	variants map[string]variant       // by partition
 	stored   map[variant]fakeaws.Item // the last META
+	varied   map[variant]bool         // one of its METAs has had a Vary
 	markers  map[variant]marker       // the last
 	holders  map[string]owner         // who last took each partition's lease
 	guarded  guardedWork
@@ -49,7 +50,7 @@ type upload struct {
 func newWorld(p plan, r dice, tracing bool) *world {
 	w := &world{
 		scheduler: newScheduler(), plan: p, dice: r, journal: newJournal(tracing),
-		variants: map[string]variant{}, stored: map[variant]fakeaws.Item{}, markers: map[variant]marker{}, holders: map[string]owner{},
+		variants: map[string]variant{}, stored: map[variant]fakeaws.Item{}, varied: map[variant]bool{}, markers: map[variant]marker{}, holders: map[string]owner{},
 	}
 	w.table.Behind = func() bool { return w.strikes(oldRead) }
 	w.table.Committed = w.committed

@@ -67,6 +67,8 @@ func (w *world) checkFewWrites(f flood) {
 	w.demand(fewWrites, writes <= f.writes, "", "%d %s cost %d writes, and the limit is %d", floodSize, f.name, writes, f.writes)
 }
 
+const markerLife = time.Hour
+
 // A marker is a note in the table that a variant cannot be stored.
 type marker struct {
 	began   time.Time // the work that left it
@@ -86,6 +88,6 @@ func (w *world) checkMarker(by owner, as variant) {
 	w.markers[as] = m
 	// A caller may ask for a render at any time, and a scout's marker does not bind strangers.
 	asked := by.actor != nil && by.actor.visit == nil
-	w.demand(fewWrites, asked || old.byScout && !m.byScout || time.Since(old.began) >= time.Hour || w.purgedSince(as.page, old.began), as.path,
+	w.demand(fewWrites, asked || old.byScout && !m.byScout || time.Since(old.began) >= markerLife || w.purgedSince(as.page, old.began), as.path,
 		"%v wrote a marker over one that would do", by)
 }
