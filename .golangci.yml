@@ -9,6 +9,7 @@ linters:
   enable:
     - bidichk
     - copyloopvar
+    - depguard
     - durationcheck
     - errname
     - errorlint
@@ -29,6 +30,56 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    depguard:
+      # Within isr, imports point down: front, protocol, fetch, store, policy, route, instance.
+      rules:
+        protocol:
+          files: ["**/isr/internal/protocol/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/regen/regen/isr/internal/front, desc: imports point down}
+            - {pkg: net/http, desc: the protocol knows nothing of HTTP}
+        fetch:
+          files: ["**/isr/internal/fetch/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/regen/regen/isr/internal/front, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/protocol, desc: imports point down}
+        store:
+          files: ["**/isr/internal/store/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/regen/regen/isr/internal/front, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/protocol, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/fetch, desc: imports point down}
+        policy:
+          files: ["**/isr/internal/policy/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/regen/regen/isr/internal/front, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/protocol, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/fetch, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/store, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/instance, desc: policy does no I/O}
+            - {pkg: context, desc: policy does no I/O}
+            - {pkg: io, desc: policy does no I/O}
+            - {pkg: os, desc: policy does no I/O}
+            - {pkg: log, desc: policy does no I/O}
+            - {pkg: sync, desc: policy does no I/O}
+            - {pkg: github.com/aws, desc: policy does no I/O}
+        route:
+          files: ["**/isr/internal/route/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/regen/regen/isr/internal/front, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/protocol, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/fetch, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/store, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/policy, desc: imports point down}
+        instance:
+          files: ["**/isr/internal/instance/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/regen/regen/isr/internal/front, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/protocol, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/fetch, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/store, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/policy, desc: imports point down}
+            - {pkg: github.com/regen/regen/isr/internal/route, desc: imports point down}
     errcheck:
       exclude-functions:
         # A visitor who has hung up can't be told.

@@ -27,8 +27,9 @@ func (t *Turn) render(ctx context.Context, req *fetch.Request) (draft policy.Dra
 				return err
 			}
 		}
-		// A page is traced as soon as it is likely, so that a POST catches its render too.
-		if policy.HoldsPage(o.Found.Meta, t.p.env.Now()) {
+		// The trace comes first, so that a POST catches this render too. But not where
+		// there was a marker, or each POST to a dynamic path would purge it again.
+		if m := o.Found.Meta; m == nil || m.Kind != ddbmodel.KindPass {
 			if err := writer.Trace(ctx, page, t.asOf); err != nil {
 				return err
 			}

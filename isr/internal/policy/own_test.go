@@ -1,0 +1,58 @@
+package policy
+
+import (
+	"testing"
+	"time"
+)
+
+func TestAssess(t *testing.T) {
+	for _, tt := range []struct {
+		status  int
+		reply   string
+		reason  Reason
+		variant string
+	}{
+		{200, lasting, "", ""},
+		{304, lasting, "", ""},
+		{200, lasting + "\nVary: Accept-Language", "", "Accept-Language=fr"},
+		{200, lasting + "\nVary: Cookie", ByVary, ""},
+		{200, "Cache-Control: private", "private", ""},
+		{200, lasting + "\nAge: 60", NoLifetime, ""},
+		{200, lasting + "\nContent-Length: 101", TooLarge, ""},
+		{206, lasting + "\nContent-Length: 2\nContent-Range: bytes 0-1/100", "", ""},
+		{206, lasting + "\nContent-Length: 2\nContent-Range: bytes 0-1/101", TooLarge, ""},
+		{403, lasting, Status, ""},
+		{503, lasting, OriginFailed, ""},
+	} {
+		got := Assess(at(t, "/a"), header("Cookie: session=1\nAccept-Language: fr"), head(tt.status, tt.reply), 100)
+		if want := (Sign{Status: tt.status, Reason: tt.reason, Variant: tt.variant}); got != want {
+			t.Errorf("%d %q: got %+v, want %+v", tt.status, tt.reply, got, want)
+		}
+	}
+}
+
+func TestStreak(t *testing.T) {
+	for name, tt := range map[string]struct {
+		clue  int
+		apart time.Duration
+		want  int // replies before a guess; 0 for never
+	}{
+		"queries":            {QueryClue, sec, 3},
+		"missing pages":      {FolderClue(404, true), sec, 8},
+		"private pages":      {FolderClue(200, false), sec, 12},
+		"the root's routes":  {FolderClue(200, true), sec, 48},
+		"queries, far apart": {QueryClue, time.Minute, 0},
+	} {
+		var s Streak
+		got, now := 0, t0
+		for n := 1; n < 100 && got == 0; n++ {
+			now = now.Add(tt.apart)
+			if s = s.Add(tt.clue, now); s.Guesses(now) {
+				got = n
+			}
+		}
+		if got != tt.want || s.Guesses(now.Add(time.Minute)) {
+			t.Errorf("%s: a guess after %d, want one after %d that ends in a minute", name, got, tt.want)
+		}
+	}
+}
