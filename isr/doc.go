@@ -7,6 +7,11 @@
 // [Coordinator.Middleware] serves visitors in front of it, and
 // [Coordinator.Regenerate] brings one page up to date on demand.
 //
+// # Two kinds of request
+//
+// A visitor's own request goes to the origin as it came, and its reply is never
+// stored. A shared request names nobody, and only its reply can become a page.
+//
 // # The protocol
 //
 // A page is a META item in the table, naming an immutable body in S3. Every

@@ -1,6 +1,6 @@
 /*
  * The purge ledger, for Spin: Table.Purge and Head.Changes of ddbmodel/ledger.go,
- * and the ledger type of isr/ledger.go. "make ledger" checks it.
+ * and the ledger type of isr/internal/store/ledger.go. "make ledger" checks it.
  *
  * The claim, which is visit's assertion: a page that is judged not purged holds
  * content as new as every purge that was acknowledged before the instance asked
