@@ -115,10 +115,10 @@ func TestRenderHeaders(t *testing.T) {
 	a.do(http.MethodPost, "/a")
 	equal(t, "with a visitor's own request", sent(), "")
 
-	a.get("/a?new=1").is("MISS v4") // the POST has purged /a
+	a.get("/a?new=1").is("MISS v5") // the POST has purged /a, and v4 showed that strangers may have it
 	equal(t, "with a new query of a purged page", sent(), "secret")
-	a.get("/a").is("MISS v5")
-	a.get("/a?new=2").is("MISS v6")
+	a.get("/a").is("MISS v6")
+	a.get("/a?new=2").is("MISS v7")
 	equal(t, "with a new query of a fresh page", sent(), "")
 }
 
@@ -187,16 +187,16 @@ func TestPassEndsWhenTheReplyBecomesStorable(t *testing.T) {
 }
 
 func TestHead(t *testing.T) {
-	for name, mode := range map[string]option{"origin": rules(), "rule": everyMinute} {
-		t.Run(name, func(t *testing.T) {
-			w := newWorld(t)
-			a := w.start(mode)
-			a.do(http.MethodHead, "/a").has("X-Regen-Cache", "MISS")
-			equal(t, "the method that the origin saw", w.lastAsked().Method, http.MethodHead)
-			a.work()
-			a.do(http.MethodHead, "/a").is("HIT ").has("Content-Length", "2")
-		})
-	}
+	w := newWorld(t)
+	a := w.start()
+	a.do(http.MethodHead, "/a").has("X-Regen-Cache", "MISS")
+	equal(t, "the method that the origin saw", w.lastAsked().Method, http.MethodHead)
+	a.work()
+	a.do(http.MethodHead, "/a").is("HIT ").has("Content-Length", "2")
+
+	w.start(everyMinute).do(http.MethodHead, "/b").has("X-Regen-Cache", "MISS")
+	equal(t, "the method under a rule", w.lastAsked().Method, http.MethodHead)
+	equal(t, "hints under a rule", a.work(), 0)
 }
 
 func TestVary(t *testing.T) {

@@ -37,14 +37,16 @@ func Relay(w http.ResponseWriter, req *http.Request, status int, body io.Reader)
 	h, control := w.Header(), http.NewResponseController(w)
 	size := httpcache.Length(h)
 	if req.Method == http.MethodHead || size == 0 || status == http.StatusNoContent || status == http.StatusNotModified {
-		w.WriteHeader(status)
+		if w.WriteHeader(status); req.Method == http.MethodHead {
+			_ = control.Flush() // the body that they do not want may be slow
+		}
 		return nil
 	}
 	var out io.Writer = w
 	var packer *gzip.Writer
 	if h["Content-Encoding"] == nil && Compressible(h) && (size < 0 || size >= smallBody) {
 		h["Vary"] = withMember(h["Vary"], "Accept-Encoding")
-		if takesGzip(req) {
+		if takesGzip(req) && (size < 0 || req.Proto != "HTTP/1.0") { // which has only the length to show a cut by
 			describeGzip(h)
 			packer, _ = quick.gzip.Get().(*gzip.Writer)
 			defer quick.gzip.Put(packer)

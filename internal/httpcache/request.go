@@ -65,6 +65,11 @@ func Navigates(request http.Header) bool {
 	return request["X-Requested-With"] == nil && strings.Contains(request.Get("Accept"), "text/html")
 }
 
+// Scripted reports whether a request says that a page's script made it.
+func Scripted(request http.Header) bool {
+	return request.Get("Sec-Fetch-Dest") == "empty" || request["X-Requested-With"] != nil || request.Get("Accept") == "text/event-stream"
+}
+
 // Wishes are a visitor's own cache directives (RFC 9111 §5.2.1). The zero value wishes nothing.
 type Wishes struct {
 	// NoStore asks that the reply not be stored.

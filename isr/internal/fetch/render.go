@@ -14,19 +14,23 @@ import (
 	"github.com/regen/regen/isr/internal/store"
 )
 
-var errUnconfirmed = errors.New("the 304 is about a body other than the stored one")
+// Replies that call for another request.
+var (
+	errUnconfirmed = errors.New("the 304 is about a body other than the stored one")
+	errUnrefreshed = errors.New("strangers may have the page, so it can be asked for past the origin's cache")
+)
 
 // Render asks the origin, and returns what is to be published. If ctx ends once
 // the reply has begun, its visitor can still read the rest.
 func (r *Request) Render(ctx context.Context, st *store.Store, o policy.Occasion) (policy.Draft, error) {
 	o.Visitor, o.Learned, o.Forget = r.order.Visitor != nil, r.order.Learned != "", r.order.Forget
-	o.NoBody = o.NoBody || r.order.NoBody
+	o.Stranger, o.NoBody = o.Visitor && !o.Page.Identifies(r.order.Visitor), o.NoBody || r.order.NoBody
 	for x := policy.Ask(o, r.f.env.Now()); ; r.reply = nil {
 		d, err := r.ask(ctx, st, x)
 		switch {
 		case errors.Is(err, errUnconfirmed):
 			x.Conditional = false
-		case err == nil && x.Refresh == policy.RefreshIfSafe && r.Refreshes() && policy.Refreshable(new(d.Meta())):
+		case errors.Is(err, errUnrefreshed):
 			x.Refresh = policy.RefreshNow
 		default:
 			return d, err
@@ -55,7 +59,7 @@ func (r *Request) ask(ctx context.Context, st *store.Store, x policy.Exchange) (
 	case err == nil && httpcache.Failed(r.reply.Status): // an error that may be reused
 		event = instance.RenderFailure
 		f.env.Log.WarnContext(ctx, "render failed", "page", x.Page.Key.URL(), "error", fmt.Sprint("status ", r.reply.Status))
-	case err == nil, errors.Is(err, errUnconfirmed):
+	case err == nil, errors.Is(err, errUnconfirmed), errors.Is(err, errUnrefreshed):
 	case errors.Is(err, store.ErrNoMemory):
 		r.reason = policy.NoMemory
 	case ctx.Err() != nil:
@@ -85,6 +89,9 @@ func (r *Request) exchange(ctx context.Context, st *store.Store, x policy.Exchan
 	}
 
 	d, why := x.Admit(rep.Reply, asked)
+	if x.Refresh == policy.RefreshIfSafe && r.Refreshes() && policy.Refreshable(new(d.Meta())) {
+		return d, errUnrefreshed
+	}
 	if why == "" && httpcache.Length(rep.Header) > r.f.MaxBodyBytes && !renewal {
 		d, why = x.Marker(policy.TooLarge, rep.Reply), policy.TooLarge
 	}

@@ -51,8 +51,8 @@ func New(cfg Config, env *instance.Env) *Fetcher {
 // Order says what a shared request is for.
 type Order struct {
 	Origin http.Handler
-	// Visitor is the header of the visitor who waits for it, if any. What names
-	// them is never sent, and the rest only as [policy.Ask] says.
+	// Visitor is the header of the visitor who waits for it, if any. It is sent
+	// only as [policy.Ask] says, and never if it names them.
 	Visitor http.Header
 	NoBody  bool     // the stored page's body cannot be had
 	Learned string   // a variant to render in place of the page's own
@@ -88,7 +88,7 @@ func (r *Request) header(x policy.Exchange) http.Header {
 	h := http.Header{}
 	if x.Carries {
 		h = httpcache.MissHeader(r.order.Visitor)
-		maps.DeleteFunc(h, func(name string, _ []string) bool { return x.Page.Rule.Identity.Catches(name) })
+		delete(h, "Cookie") // which are keyed or ignored
 	}
 	maps.Copy(h, route.VariantHeader(cmp.Or(r.order.Learned, x.Page.Key.Variant)))
 	return h

@@ -19,15 +19,23 @@ import (
 // s's page if that covers a failure. Heard, if not nil, first sees the reply's
 // header, and may give a reason for Cache-Status.
 func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache.Reply) policy.Reason) {
+	ctx, inTime := v.r.Context(), func() bool { return true }
+	if s.Cover != policy.CoversNothing { // with a page to fall back on, there is a limit to waiting
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithCancel(ctx)
+		defer cancel()
+		inTime = time.AfterFunc(v.Env.RenderTimeout, cancel).Stop
+		defer inTime()
+	}
 	// The origin gets a copy, as middleware often takes off a credential that it has checked.
-	r, asked := v.r.Clone(v.r.Context()), v.Env.Now()
+	r, asked := v.r.Clone(ctx), v.Env.Now()
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
 	entity.RestoreIfMatch(r.Header)
 
 	h, restore := v.w.Header(), func() {}
 	w := peek.New(v.w, func(status int) (pass bool) {
 		httpcache.Canonicalize(h)
-		if httpcache.Failed(status) && s.Cover.Covers(status) {
+		if !inTime() || httpcache.Failed(status) && s.Cover.Covers(status) {
 			return false
 		}
 		if heard != nil && r.Context().Err() == nil {
@@ -67,6 +75,7 @@ func (v visit) pass(s store.Sighting) {
 	v.own(s, how, func(head httpcache.Reply) policy.Reason {
 		switch {
 		case s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
+		case v.r.Method == http.MethodHead && s.Rule.Declares(): // even a link that works once would look storable
 		case s.Entry == nil && s.Reason == policy.ByVary:
 			if head.Status == http.StatusOK {
 				hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
@@ -96,7 +105,7 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 		var sign policy.Sign
 		select {
 		case sign = <-signs:
-		case <-time.After(min(time.Second, v.Protocol.Beat())):
+		case <-time.After(v.scoutsHold()):
 			letGo(nil)
 			if sign = <-signs; sign.Status == 0 || sign.Reason == "" || step == policy.Guess {
 				l.Turn = v.Protocol.Alone(s)
@@ -126,3 +135,5 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 	})
 	_ = http.NewResponseController(v.w).Flush() // they need not wait for the marker
 }
+
+func (v visit) scoutsHold() time.Duration { return min(time.Second, v.Protocol.Beat()) }

@@ -138,7 +138,7 @@ func (v visit) relay(s store.Sighting, reply *fetch.Reply, facts policy.Shared, 
 	if facts.Reason == "" {
 		h = entity.Announce(v.Store.Present(s.Page, &reply.Meta), reply.Header, v.Env.Now())
 	} else {
-		httpcache.Restrict(h, facts.Identified, v.Store.UntaggedTTL())
+		httpcache.Restrict(h, s.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
 	}
 	delete(h, "Set-Cookie")
 	httpcache.Overlay(v.w.Header(), h)

@@ -123,6 +123,8 @@ func (v visit) facts(s store.Sighting) policy.Visit {
 		Replacing:      policy.HoldsPage(m, now),
 		PersonalMarker: m != nil && m.Personal,
 		Promising:      m != nil && s.Entry.Local && m.Kind == ddbmodel.KindVary,
+		Lapsed:         m != nil && m.Kind == ddbmodel.KindPass && s.Rule.Declares() && m.Policy == s.Rule.Version && !m.Personal && !policy.Reason(m.Reason).Failed(),
+		WaitedLong:     v.waited.forAnother && now.Sub(v.arrived) >= v.scoutsHold()/2,
 		Guessed:        v.guessed(now),
 		Waited:         v.waited.forAnother,
 		WaitedEnough:   v.waited.inVain || v.waited.rounds >= maxRounds,
@@ -134,6 +136,7 @@ func (v visit) visitor(p route.Page) policy.Visitor {
 	return policy.Visitor{
 		Identified: p.Identifies(h) || identity.Certified(v.r),
 		Head:       v.r.Method == http.MethodHead, Ranged: entity.WantsRange(v.r),
-		Navigates: httpcache.Navigates(h), Withholds: httpcache.Withholds(h),
+		Navigates: httpcache.Navigates(h), Scripted: httpcache.Scripted(h), Withholds: httpcache.Withholds(h),
+		Unframed: v.r.Proto == "HTTP/1.0", Trimmed: p.Trims(v.r.URL.RawQuery),
 	}
 }

@@ -62,7 +62,11 @@ func (x Exchange) Admit(head httpcache.Reply, asked http.Header) (Draft, Reason)
 		m.Header.Del("Cache-Control") // which may be the asset's own, and tell browsers to keep it for a year
 	}
 	// A reply shows nothing about a header that its request lacked, so the old row's still count.
-	m.Vary = route.Distinct(slices.Concat(varies(x.Page, head.Header), x.kept(m.Vary)))
+	m.Vary = slices.Concat(varies(x.Page, head.Header), x.kept(m.Vary))
+	if x.Learned {
+		m.Vary = slices.AppendSeq(m.Vary, maps.Keys(asked)) // which were a member's, perhaps
+	}
+	m.Vary = route.Distinct(m.Vary)
 	variant, ok := x.Page.Rule.Variant(m.Vary, asked)
 	if m.Key.Variant = variant; !ok {
 		return x.Marker(ByVary, head), ByVary

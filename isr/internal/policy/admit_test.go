@@ -30,9 +30,11 @@ func TestAsk(t *testing.T) {
 		{name: "forced, a marker", url: "/a", old: "Cache-Control: private", forced: true},
 		{name: "forced, a redirect", url: "/a", old: tagged + "\nLocation: /login", status: 307, forced: true},
 		{name: "forced, rewritten", url: "/a", old: lasting + "\nX-Middleware-Rewrite: /login", forced: true},
+		{name: "hidden by a 404", url: "/a", old: lasting, status: 404},
+		{name: "a 404 from Next.js's cache", url: "/a", old: lasting + "\nX-Nextjs-Cache: HIT", status: 404, want: "refresh"},
 		{name: "data, rewritten", url: "/a.data", old: lasting + "\nX-Nextjs-Rewrite: /login"},
 	} {
-		o := Occasion{Page: at(t, tt.url), Visitor: tt.visitor, Forced: tt.forced}
+		o := Occasion{Page: at(t, tt.url), Visitor: tt.visitor, Stranger: tt.visitor, Forced: tt.forced}
 		if tt.old != "" {
 			o.Found = row(o.Page, stored(o.Page, max(tt.status, 200), tt.old), tt.mark, time.Minute)
 			o.Found.Meta.Renewals = tt.renewals
@@ -74,7 +76,7 @@ func TestAdmit(t *testing.T) {
 		{"both, overridden", "/forced", 200, form + "\nVary: Cookie", token, "", time.Minute},
 		{"a cookie and a redirect", "/forced", 302, form + "\nLocation: /b", "", SetCookie, markerLife},
 	} {
-		x, reply := Ask(Occasion{Page: at(t, tt.url), Visitor: true}, t0), head(tt.status, tt.reply)
+		x, reply := Ask(Occasion{Page: at(t, tt.url), Visitor: true, Stranger: true}, t0), head(tt.status, tt.reply)
 		d, why := x.Admit(reply, nil)
 		if why == "" {
 			d, why = x.Fill(d, reply, []byte(tt.body), "key", t0)

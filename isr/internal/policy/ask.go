@@ -17,15 +17,16 @@ type Row struct {
 
 // Occasion is why a page is being rendered.
 type Occasion struct {
-	Page    route.Page
-	Found   Row
-	Plain   Row   // of the page that this is a query, a variant or the data of, if it was read
-	AsOf    int64 // read before the origin is asked
-	Visitor bool  // one is waiting
-	Forced  bool
-	NoBody  bool     // S3 does not have the body that Found names
-	Learned bool     // it is for a variant that the row does not lead to yet
-	Forget  []string // headers that the page no longer varies on
+	Page     route.Page
+	Found    Row
+	Plain    Row   // of the page that this is a query, a variant or the data of, if it was read
+	AsOf     int64 // read before the origin is asked
+	Visitor  bool  // one is waiting
+	Stranger bool  // and has no identity, so their other headers are nobody's in particular
+	Forced   bool
+	NoBody   bool     // S3 does not have the body that Found names
+	Learned  bool     // it is for a variant that the row does not lead to yet
+	Forget   []string // headers that the page no longer varies on
 }
 
 // Refresh says whether a shared request has the headers that get past the origin's own cache.
@@ -42,7 +43,7 @@ const (
 type Exchange struct {
 	Occasion
 	Old         *ddbmodel.Meta // Found, unless that counts as gone
-	Carries     bool           // the visitor's headers, less those that name them
+	Carries     bool           // the visitor's headers
 	Reuses      bool           // the old body can serve a new generation
 	Conditional bool
 	Refresh     Refresh
@@ -58,7 +59,7 @@ func Ask(o Occasion, now time.Time) Exchange {
 	}
 	replacing := HoldsPage(old, now)
 	// Any visitor can cause a purge, with a POST, and must not shape what follows it.
-	x.Carries = o.Visitor && !o.Page.Rule.Declares() && (!replacing || o.Found.Reason == Expired && !o.Found.Purged)
+	x.Carries = o.Stranger && !o.Page.Rule.Declares() && (!replacing || o.Found.Reason == Expired && !o.Found.Purged)
 	x.Reuses = replacing && !o.NoBody && !bodyIsOld(old, now)
 	// A validator can miss a change within its second, so a purge does without.
 	x.Conditional = x.Reuses && old.Status == http.StatusOK && !o.Found.Purged && !o.Learned &&
@@ -67,10 +68,8 @@ func Ask(o Occasion, now time.Time) Exchange {
 	switch unseen := old == nil || old.Kind == ddbmodel.KindVary; {
 	case !unseen && Refreshable(old):
 		x.Refresh = RefreshNow
-	case unseen && o.Forced:
+	case unseen && (o.Forced || o.Plain.Purged): // an origin may keep one page for all of a path's queries, variants and data
 		x.Refresh = RefreshIfSafe
-	case unseen && o.Plain.Purged && Refreshable(o.Plain.Meta):
-		x.Refresh = RefreshNow // an origin may keep one page for all of a path's queries, variants and data
 	}
 	return x
 }
@@ -78,9 +77,9 @@ func Ask(o Occasion, now time.Time) Exchange {
 // Refreshable reports whether a row's URL may be asked for with the headers that
 // get past the origin's own cache. They may get past a login too, as they do in
 // Next.js. So they never go to a URL that turned strangers away: with a redirect,
-// a rewrite or a reply that could not be stored.
+// a rewrite, an error that is not from Next.js's cache, or a reply that could not be stored.
 func Refreshable(m *ddbmodel.Meta) bool {
-	return m.Kind == ddbmodel.KindPage && m.Status/100 != 3 && m.Status < http.StatusInternalServerError && !rewritten(m)
+	return m.Kind == ddbmodel.KindPage && !rewritten(m) && (m.Status/100 == 2 || m.Status/100 == 4 && m.Header["X-Nextjs-Cache"] != nil)
 }
 
 func rewritten(m *ddbmodel.Meta) bool {

@@ -50,6 +50,9 @@ type Visitor struct {
 	Head       bool
 	Ranged     bool
 	Navigates  bool // a browser has followed a link
+	Scripted   bool // a script is asking, as for a long poll
+	Unframed   bool // over HTTP/1.0, where a cut body looks whole
+	Trimmed    bool // their query has more than tracking that the key leaves out
 	Withholds  bool // their Connection header keeps another from the origin
 }
 
@@ -59,10 +62,12 @@ type Visit struct {
 	Visitor
 	Replacing      bool // the row holds a page
 	PersonalMarker bool // the row is a marker that an own request left
+	Lapsed         bool // the row is a marker that no longer holds, under a rule
 	Promising      bool // an own reply has just looked storable
 	Guessed        bool // its neighbours were not storable
 	Waited         bool // for another's request
-	WaitedEnough   bool // or for one that failed
+	WaitedLong     bool // for as long as a scout holds on, or nearly
+	WaitedEnough   bool // for a whole render timeout, or for a request that failed
 }
 
 // A Step is what is done next for a visitor.
@@ -97,11 +102,13 @@ func Plan(v Visit) Step {
 		return Share
 	case v.Head: // as a GET, a link checker's HEAD would use up a link that works once
 		return Pass
+	case v.WaitedLong && v.Identified && v.Scripted && !v.Promising: // a stranger's poll could be as long
+		return Pass
 	case v.Waited, v.Promising:
 		return Share
 	case v.Guessed:
 		return Guess
-	case particular:
+	case particular, v.Lapsed: // by its key alone, a dynamic page would not be theirs
 		return Scout
 	}
 	return Share
@@ -149,14 +156,16 @@ func Deliver(s Shared) Delivery {
 	// A member cannot have a page that turns out to belong with its cookie.
 	asGoodAsPage := s.Storable && s.Suits && s.Status != http.StatusNotModified && !s.Ranged && !(s.Identified && setsCookie)
 	switch {
-	case s.Reason == "" && asGoodAsPage && s.Header["Content-Encoding"] == nil:
+	case s.Reason == "" && asGoodAsPage && s.Header["Content-Encoding"] == nil && !s.Unframed:
 		return Stream
+	case s.Reason == "" && !s.Suits && setsCookie && s.Navigates && !s.Identified && !s.Replacing:
+		return Relay // another variant, but it may be a link that works once
 	case s.Reason == "":
 		return Await
 
 	case s.Reason.Failed() && s.Cover.Covers(s.Status):
 		return OldPage
-	case s.Reason.Failed() && s.Identified && !s.Replacing:
+	case s.Reason.Failed() && s.Identified && (s.Status != 0 || !s.Replacing):
 		return AskOwn // it may have failed for want of them
 	case s.Status == 0, s.Cut:
 		return Error
@@ -165,7 +174,7 @@ func Deliver(s Shared) Delivery {
 
 	case httpcache.Refused(s.Status): // which may have been about the missing address
 		return AskOwn
-	case s.Identified, s.Replacing && !s.Carried, s.Status == http.StatusNotModified:
+	case s.Identified, s.Trimmed, s.Replacing && !s.Carried, s.Status == http.StatusNotModified:
 		return AskOwn
 	case s.Ranged && s.Status == http.StatusOK && s.Header.Get("Accept-Ranges") == "bytes":
 		return AskOwn

@@ -2,7 +2,6 @@ package route
 
 import (
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/regen/regen/ddbmodel"
@@ -62,10 +61,7 @@ func (p Page) Redirect(location, host, query string) string {
 	if err != nil || strings.Contains(location, `\`) || !httpcache.OnHost(to, host) && !httpcache.OnHost(to, p.Tenant.addr) {
 		return location
 	}
-	has := strings.Split(p.Key.Query+"&"+to.RawQuery, "&")
-	dropped := without(escapeQuery(query), func(param string) bool {
-		return param == "" || slices.ContainsFunc(has, func(other string) bool { return nameOf(other) == nameOf(param) })
-	})
+	dropped := lacking(query, p.Key.Query+"&"+to.RawQuery)
 	if dropped == "" {
 		return location
 	}
@@ -74,4 +70,18 @@ func (p Page) Redirect(location, host, query string) string {
 		return strings.TrimSuffix(page, "?") + "?" + dropped + location[len(page):]
 	}
 	return page + "&" + dropped + location[len(page):]
+}
+
+// Trims reports whether p's key leaves out a parameter of query that the origin may need.
+func (p Page) Trims(query string) bool {
+	return selectQuery(lacking(query, p.Key.Query), func(name string) bool { return !tracks(name) }) != ""
+}
+
+// lacking returns the parameters of a visitor's query whose names another query does not have.
+func lacking(query, other string) string {
+	has := map[string]bool{"": true}
+	for param := range strings.SplitSeq(other, "&") {
+		has[nameOf(param)] = true
+	}
+	return without(escapeQuery(query), func(param string) bool { return has[nameOf(param)] })
 }

@@ -44,6 +44,10 @@ var (
 	campaigns = []string{"utm_*", "gclsrc", "gad_source", "gad_campaignid", "mc_cid", "_hsmi"}
 )
 
+func tracks(name string) bool {
+	return slices.Contains(clickIDs, name) || identity.Listed(campaigns, name)
+}
+
 func (s Spec) check() error {
 	switch {
 	case !strings.HasPrefix(s.Match, "/") || !doublestar.ValidatePattern(s.Match):
@@ -87,7 +91,7 @@ func (r *Rule) query(query string) string {
 	case r.Query != nil:
 		return selectQuery(query, func(name string) bool { return name == "_rsc" || identity.Listed(r.Query, name) })
 	case r.Declares():
-		return selectQuery(query, func(name string) bool { return !slices.Contains(clickIDs, name) && !identity.Listed(campaigns, name) })
+		return selectQuery(query, func(name string) bool { return !tracks(name) })
 	}
 	return without(query, func(param string) bool {
 		name, _, _ := strings.Cut(param, "=")
