@@ -19,7 +19,7 @@ func (w *world) checkNamesNobody(r *render) {
 		return
 	}
 	w.demand(privacy, r.traces == "", r.path, "%v is shared, and tells of %s", r, r.traces)
-	if r.background || r.ruled || r.actor.visit == nil || w.foundPurged(r.actor.visit) {
+	if v := r.actor.visit; v == nil || r.background || r.ruled || v.member() || w.foundPurged(v) {
 		w.demand(privacy, r.agent != browser && r.agent != crawler, r.path, "%v has a visitor's headers, and is due only its key", r)
 	}
 }

@@ -36,7 +36,8 @@ func (w *world) recover() {
 		if pg.lifetime == 0 {
 			continue
 		}
-		if v := w.anyVisitor(pg); !v.apart() && !v.crawler {
+		// Under a rule any reply looks storable, so a HEAD is not taken as a sign.
+		if v := w.anyVisitor(pg); !v.apart() && !v.crawler && !(v.head && pg.ruled) {
 			w.checkBecomesFresh(endsAHit, v)
 		}
 		w.checkBecomesFresh(liveness, stranger(pg))

@@ -105,7 +105,7 @@ func (w *world) mustNotWait(v *visit) bool {
 	if (v.label() == "BYPASS" || v.leased && len(v.renders) == 0) && w.mayBeMarked(v) {
 		return false
 	}
-	return !v.process.troubled(w.waitingSince(v)) &&
+	return !v.process.troubled(w.waitingSince(v)) && holdsPage(w.storedFor(v.visitor)) &&
 		!slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !w.servable(v.page, other.found) })
 }
 
@@ -113,8 +113,8 @@ func (w *world) mustNotWait(v *visit) bool {
 // the table has by now.
 func (w *world) mayBeMarked(v *visit) bool {
 	return slices.ContainsFunc(w.renders, func(r *render) bool {
-		unstorable := !r.storable() || r.fault != "" || r.forMembers && r.own && r.actor.leased
-		return r.untranslated() == v.untranslated() && unstorable && v.began.Sub(r.ended) < markerLife+time.Minute
+		unstorable := !r.storable() || r.fault != "" || r.forMembers && r.own && (r.actor.leased || w.weather == storm)
+		return r.untranslated() == v.untranslated() && unstorable && v.began.Sub(r.began) < markerLife+r.takes+time.Minute
 	})
 }
 

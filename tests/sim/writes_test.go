@@ -9,7 +9,8 @@ import (
 // A flood is many requests to one process, of which nothing can be stored.
 type flood struct {
 	name   string
-	writes int // the most calls to the table and the bucket that it may cost
+	writes int           // the most calls to the table and the bucket that it may cost
+	apart  time.Duration // from one reply to the next request
 	// prepare returns what starts the nth request.
 	prepare func(*world, *process) (start func(n int) *actor)
 }
@@ -18,24 +19,24 @@ type flood struct {
 const floodSize = 40
 
 var floods = []flood{
-	{"visits to a private page", 4, func(w *world, p *process) func(int) *actor {
+	{"visits to a private page", 4, 30 * time.Second, func(w *world, p *process) func(int) *actor {
 		pg := w.addPage(pageKind{path: "/my/inbox", private: always})
 		return func(int) *actor { return w.visitAt(p, pg, "") }
 	}},
-	{"queries of a private search", 12, func(w *world, p *process) func(int) *actor {
+	{"queries of a private search", 12, 0, func(w *world, p *process) func(int) *actor {
 		pg := w.addPage(pageKind{path: "/my/search", private: always})
 		return func(n int) *actor { return w.visitAt(p, pg, fmt.Sprint(keptParameter, "=", n)) }
 	}},
-	{"URLs that are not found", 30, func(w *world, p *process) func(int) *actor {
+	{"URLs that are not found", 30, 0, func(w *world, p *process) func(int) *actor {
 		return func(n int) *actor {
 			return w.visitAt(p, w.addPage(pageKind{path: fmt.Sprint("/old/", n), status: http.StatusNotFound}), "")
 		}
 	}},
-	{"visits to a page that is overloaded", 14, func(w *world, p *process) func(int) *actor {
+	{"visits to a page that is overloaded", 14, 0, func(w *world, p *process) func(int) *actor {
 		pg := w.addPage(pageKind{path: "/api/busy", status: http.StatusTooManyRequests})
 		return func(int) *actor { return w.visitAt(p, pg, "") }
 	}},
-	{"POSTs to a page that the first has purged", 4, func(w *world, p *process) func(int) *actor {
+	{"POSTs to a page that the first has purged", 4, 0, func(w *world, p *process) func(int) *actor {
 		pg := w.addPage(pageKind{path: "/app/vote", cacheControl: lasting, lifetime: time.Hour, translated: always})
 		for _, language := range languages {
 			w.visit(p, visitor{variant: variant{pg, "", language}})
@@ -61,6 +62,7 @@ func (w *world) checkFewWrites(f flood) {
 	before := w.network.writes
 	for n := range floodSize {
 		w.await(start(n), time.Minute)
+		w.runFor(f.apart)
 	}
 	w.settle()
 	writes := w.network.writes - before

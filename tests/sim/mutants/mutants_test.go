@@ -32,9 +32,9 @@ var mutants = []mutant{
 		new: "put(encodeMeta(m), " + always + ")",
 	},
 	{
-		name: "second-read", breaks: "one-render", file: "isr/regenerate.go",
-		old: "return c.settle(ctx, j, found, turn)",
-		new: "",
+		name: "second-read", breaks: "one-render", file: "isr/internal/protocol/protocol.go",
+		old: "err := t.lease(ctx); err != nil || t.satisfied()",
+		new: "err := t.lease(ctx); err != nil",
 	},
 	{
 		name: "own-lease-token", breaks: "progress", file: "ddbmodel/lease.go",
@@ -57,14 +57,14 @@ var mutants = []mutant{
 		new: "false",
 	},
 	{
-		name: "binding", breaks: "replay", file: "isr/request.go",
-		old: "c.table.Bind(ctx, at, ddbmodel.Binding{Hash: claim.Hash, Page: claim.Page, URL: url, Expires: now.Add(claim.Keep)}, now)",
+		name: "binding", breaks: "replay", file: "isr/internal/protocol/keyed.go",
+		old: "p.table.Bind(ctx, at, ddbmodel.Binding{Hash: claim.Hash, Page: claim.Page, URL: url, Expires: now.Add(claim.Keep)}, now)",
 		new: "!now.IsZero(), nil",
 	},
 	{
-		name: "as-of-before-render", breaks: "purge", file: "isr/regenerate.go",
-		old: "m := j.draft.meta\n",
-		new: "m := j.draft.meta\nif head, err := c.table.Head(ctx); err == nil { m.AsOf = head.Issued }\n",
+		name: "as-of-before-render", breaks: "purge", file: "isr/internal/protocol/publish.go",
+		old: "m.Generation = t.p.env.Token()\n",
+		new: "m.Generation = t.p.env.Token()\nif head, err := t.p.table.Head(ctx); err == nil { m.AsOf = head.Issued }\n",
 	},
 	{
 		name: "slot-count", breaks: "purge", file: "ddbmodel/ledger.go",
@@ -72,7 +72,7 @@ var mutants = []mutant{
 		new: "all",
 	},
 	{
-		name: "voiding-reads", breaks: "purge", file: "isr/ledger.go",
+		name: "voiding-reads", breaks: "purge", file: "isr/internal/store/ledger.go",
 		old: "l.view.Load().epoch != epoch",
 		new: "false",
 	},
@@ -82,29 +82,124 @@ var mutants = []mutant{
 		new: "Key: k.item()",
 	},
 	{
-		name: "body-before-publish", breaks: "atomic-publish", file: "isr/regenerate.go",
-		old: "return c.upload(ctx, j.draft)",
-		new: "_ = c.upload(ctx, j.draft); return nil",
+		name: "body-before-publish", breaks: "atomic-publish", file: "isr/internal/protocol/publish.go",
+		old: "return writer.Upload(ctx, draft)",
+		new: "_ = writer.Upload(ctx, draft); return nil",
 	},
 	{
-		name: "stale-at-once", breaks: "no-waiting", file: "isr/judge.go",
-		old: `is(StateStale, "past-lifetime")`,
-		new: `is(StateFallback, "past-lifetime")`,
+		name: "stale-at-once", breaks: "no-waiting", file: "isr/internal/policy/judge.go",
+		old: "return Stale, PastLifetime",
+		new: "return Fallback, PastLifetime",
 	},
 	{
-		name: "anonymous-render", breaks: "privacy", file: "isr/draft.go",
-		old: "r.asSent && personal(req.Header) && !forEveryone(head.Header)",
-		new: "false",
+		name: "forwarding-on-failure", breaks: "fail-open", file: "isr/internal/front/visit.go",
+		old: "v.pass(s)\n",
+		new: "if v.waited.inVain { v.fail(http.StatusBadGateway, missed(s), policy.OriginFailed); return }\nv.pass(s)\n",
 	},
 	{
-		name: "forwarding-on-failure", breaks: "fail-open", file: "isr/miss.go",
-		old: "r.close()\n\t\tv.forward(how, nil)",
-		new: `v.respond(http.StatusBadGateway, how, "")`,
-	},
-	{
-		name: "hints", breaks: "liveness", file: "isr/serve.go",
-		old: `v.hint(*s, "")`,
+		name: "hints", breaks: "liveness", file: "isr/internal/front/answer.go",
+		old: `v.hint(s, "", nil).after(v.w)`,
 		new: "",
+	},
+	{
+		name: "visitors-second-read", breaks: "one-render", file: "isr/internal/protocol/visitor.go",
+		old: "err != nil || t.satisfied() ||",
+		new: "err != nil ||",
+	},
+	{
+		name: "scouts-lease", breaks: "one-render", file: "isr/internal/policy/plan.go",
+		old: "return Scout",
+		new: "return Pass",
+	},
+	{
+		name: "identity-left-out", breaks: "privacy", file: "isr/internal/policy/ask.go",
+		old: "x.Carries = o.Stranger &&",
+		new: "x.Carries = o.Visitor &&",
+	},
+	{
+		name: "ignored-cookies-left-out", breaks: "privacy", file: "isr/internal/fetch/request.go",
+		old: `delete(h, "Cookie")`,
+		new: "",
+	},
+	{
+		name: "address-left-out", breaks: "privacy", file: "isr/internal/fetch/request.go",
+		old: "h = httpcache.MissHeader(r.order.Visitor)",
+		new: "h = httpcache.MissHeader(r.order.Visitor)\nh[\"X-Forwarded-For\"] = r.order.Visitor[\"X-Forwarded-For\"]",
+	},
+	{
+		name: "cookie-not-stored", breaks: "privacy", file: "isr/internal/policy/admit.go",
+		old: "httpcache.StoredHeader(head.Header)",
+		new: "head.Header.Clone()",
+	},
+	{
+		name: "members-session", breaks: "privacy", file: "isr/internal/front/share.go",
+		old: "if facts.Identified {",
+		new: "if false {",
+	},
+	{
+		name: "key-alone-after-purge", breaks: "privacy", file: "isr/internal/policy/ask.go",
+		old: "(!replacing || o.Found.Reason == Expired && !o.Found.Purged)",
+		new: "true",
+	},
+	{
+		name: "relaying-unstorable", breaks: "one-ask", file: "isr/internal/policy/plan.go",
+		old: "s.Replacing && !s.Carried",
+		new: "s.Replacing",
+	},
+	{
+		name: "own-render-despite-purge", breaks: "one-ask", file: "isr/internal/front/share.go",
+		old: "return v.rendered(made, reply, facts, how)",
+		new: "return v.find(v.Env.Now(), made), false",
+	},
+	{
+		name: "hint-after-own-reply", breaks: "ends-a-hit", file: "isr/internal/front/own.go",
+		old: "hinted = v.hint(s, sign.Variant, nil)",
+		new: "",
+	},
+	{
+		name: "guesses", breaks: "few-writes", file: "isr/internal/policy/plan.go",
+		old: "case v.Guessed:",
+		new: "case false:",
+	},
+	{
+		name: "long-markers", breaks: "few-writes", file: "isr/internal/policy/judge.go",
+		old: "markerLife = time.Hour",
+		new: "markerLife = 2 * time.Minute",
+	},
+	{
+		name: "purging-once", breaks: "few-writes", file: "isr/internal/policy/plan.go",
+		old: "len(r.Meta.Vary) > 0 && !r.Purged",
+		new: "len(r.Meta.Vary) > 0",
+	},
+	{
+		name: "streaming", breaks: "streams", file: "isr/internal/front/share.go",
+		old: "atOnce = 50 * time.Millisecond",
+		new: "atOnce = time.Minute",
+	},
+	{
+		name: "publish-before-reader", breaks: "streams", file: "isr/internal/fetch/spool.go",
+		old: "return s.ended || tooLarge()",
+		new: "return s.ended && (s.next == 0 || s.next+1 >= len(s.buf)) || tooLarge()",
+	},
+	{
+		name: "own-after-refusal", breaks: "fail-open", file: "isr/internal/policy/plan.go",
+		old: "case httpcache.Refused(s.Status):",
+		new: "case false:",
+	},
+	{
+		name: "aborting-cut-stream", breaks: "atomic-publish", file: "isr/internal/front/share.go",
+		old: "panic(http.ErrAbortHandler)",
+		new: "return",
+	},
+	{
+		name: "traces", breaks: "purge", file: "isr/internal/front/unsafe.go",
+		old: "return traced || err != nil",
+		new: "return traced && err != nil",
+	},
+	{
+		name: "waiters-horizon", breaks: "purge", file: "isr/internal/policy/plan.go",
+		old: "(!j.Purged || m.AsOf >= horizon)",
+		new: "true",
 	},
 	{
 		name: "guard-needs-store", breaks: "fail-closed", file: "idempotency/guard.go",
