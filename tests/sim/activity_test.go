@@ -15,7 +15,7 @@ var activities = []activity{
 	{5, (*world).anyPurge},
 	{3, (*world).anyMessage},
 	{8, (*world).anyGuardedWork},
-	{2, (*world).sendForm},
+	{2, (*world).anyForm},
 	{2, (*world).sendBeacon},
 	{2, func(w *world, _ *process, pg *page) { w.edit(pg) }},
 	{1, (*world).purgeFlood},

@@ -14,7 +14,8 @@ func (w *world) checkOneRender(r *render) {
 	case !r.own:
 		w.checkShared(r)
 	case r.steady():
-		w.demand(oneRender, w.mayGoOwn(r.actor.visit), r.path, "%v is %s's own, though a shared one would do", r, r.actor.name)
+		v := r.actor.visit
+		w.demand(oneRender, v != nil && w.mayGoOwn(v), r.path, "%v is %s's own, though a shared one would do", r, r.actor.name)
 	}
 }
 
@@ -59,14 +60,16 @@ func (r *render) storable() bool {
 // mayGoOwn reports whether a visitor's own request is due, for a page that is
 // always storable.
 func (w *world) mayGoOwn(v *visit) bool {
-	// While a visitor waits for a page, their process does not look for it again.
-	first := !holdsPage(w.storedFor(v.visitor)) || slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !other.apart() && !other.foundPage })
+	// While one visitor waits for a page, their process does not look for it again.
+	awaited := slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !other.apart() && !other.foundPage })
+	first := awaited || !holdsPage(w.storedFor(v.visitor))
 	switch {
 	case v.apart():
 		return true
 	case w.mayBeMarked(v):
 		// A member's marker binds all who could have left it, and strangers who waited for it.
-		return v.member() || v.ranged || v.head || v.found.Text("kind") != "pass" && first || w.waitingSince(v).Before(v.began)
+		waited := first && v.found.Text("kind") != "pass" || w.waitingSince(v).Before(v.began)
+		return v.member() || v.ranged || v.head || waited
 	case v.head:
 		return first
 	}
@@ -101,12 +104,14 @@ func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
 		return "private, and not asked as the visitor would"
 	case before.isPrivate() && r.own && before.status == http.StatusNotModified:
 		return "private, with no body"
-	case before.fault != "" && r.own && particular:
+	case r.own && (before.failed() && v.member() || before.fault == originStalls && particular):
 		return "failure, and not asked as the visitor would"
 	case v.lostLease && (before.abandoned || particular || before.status == http.StatusNotModified || len(w.network.lost) > 0):
 		return "lost lease"
 	case !before.suits(v.variant), v.apart() && r.own:
 		return "another variant"
+	case before.unrouted && v.ranged && r.own:
+		return "no page to cut a range from, as the variant's old one stays"
 	case before.status == http.StatusNotModified && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
 		return "no body to renew"
 	}

@@ -4,9 +4,21 @@
 //
 // A seed makes a plan: a fleet, a few pages, a mix of visitors, triggers, purges
 // and guarded work, and the faults that strike their calls. A scheduler lets one
-// goroutine at a time run from one call to its next, so the seed decides every
-// interleaving and a run can be replayed exactly. The checkers judge what the
-// origin, the table and the callers saw, and share no logic with the protocol.
+// call at a time return, and waits until all that it woke is blocked again, so the
+// seed decides every interleaving and a run can be replayed exactly. The checkers
+// judge what the origin, the table and the callers saw, and share no logic with
+// the product.
+//
+// The files go by subject:
+//
+//	scheduler, world, plan, journal     a run
+//	process, client, network, queue     the fleet and AWS
+//	site, origin, reply                 the pages, and how the origin serves them
+//	activity, order, guard              what is asked of regen
+//	visitor, visit, connection          and by visitors
+//	promises, history, recovery         checks of the protocol and the guard
+//	privacy, asking, serving,
+//	streaming, writes                   checks of visits
 //
 //	go test ./tests/sim                          200 seeds
 //	make sim                                     100,000 seeds, or 30 minutes

@@ -14,7 +14,7 @@ import (
 // take several attempts. A forced request is a soft one.
 type purge struct {
 	pages        []*page
-	soft         bool
+	soft, byForm bool
 	began, acked time.Time
 	by           *process // where it was carried out and acknowledged
 

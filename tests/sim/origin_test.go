@@ -25,13 +25,17 @@ type render struct {
 	traces     string // all in it that tells of a visitor
 	status     int
 
-	fault                  fault
-	sized                  bool          // the reply has a Content-Length
-	pause                  time.Duration // in the middle of its body
-	takes                  time.Duration // in all, if it is read at once
-	abandoned              bool          // regen did not wait for its end
-	unrouted               bool          // it is of a variant, and the row that led to that has expired or lost its Vary
-	began, answered, ended time.Time     // answered is when its header was sent
+	// The table as it began.
+	overMarker bool // its variant's row is a marker
+	unrouted   bool // the row that led to its variant has expired, or lost its Vary
+
+	fault        fault
+	sized        bool          // the reply has a Content-Length
+	pause        time.Duration // in the middle of its body
+	takes        time.Duration // in all, if it is read at once
+	abandoned    bool          // regen did not wait for its end
+	began, ended time.Time
+	answered     time.Time // when it sent its header, if it paused
 }
 
 func (r *render) String() string { return fmt.Sprintf("render %d", r.id) }
@@ -111,6 +115,7 @@ func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled && plain != nil {
 		r.unrouted = plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
 	}
+	r.overMarker = w.stored[r.variant].Text("kind") == "pass"
 	for _, f := range []fault{originError, originCut, originSilent, originStalls} {
 		if r.fault == "" && w.strikes(f) {
 			r.fault = f

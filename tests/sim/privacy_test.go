@@ -31,7 +31,9 @@ func (w *world) foundPurged(v *visit) bool {
 	if r == nil || w.weather == storm || time.Since(r.began) >= v.lifetime+v.stale || w.storedFor(v.visitor).Text("generation") != v.found.Text("generation") {
 		return false
 	}
-	return slices.ContainsFunc(w.purges, func(pu *purge) bool { return !pu.soft && pu.began.After(r.began) && w.binds(pu, v) })
+	return slices.ContainsFunc(w.purges, func(pu *purge) bool {
+		return !pu.soft && pu.began.After(r.began) && w.binds(pu, v) && !formMisses(pu, r)
+	})
 }
 
 // checkKept checks text that is on its way to the table, the bucket or the queue.

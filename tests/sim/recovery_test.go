@@ -37,7 +37,7 @@ func (w *world) recover() {
 			continue
 		}
 		// Under a rule any reply looks storable, so a HEAD is not taken as a sign.
-		if v := w.anyVisitor(pg); !v.apart() && !v.crawler && !(v.head && pg.ruled) {
+		if v := w.anyVisitor(pg); !v.apart() && !v.crawler && (!v.head || !pg.ruled) {
 			w.checkBecomesFresh(endsAHit, v)
 		}
 		w.checkBecomesFresh(liveness, stranger(pg))

@@ -42,6 +42,18 @@ var schedules = map[string]func(*testing.T, *world, *page){
 
 		w.visit(p, stranger(pg))
 	},
+
+	"a form is posted during the first render of a query": func(_ *testing.T, w *world, pg *page) {
+		w.weather = calm // in which a form's purge is certain
+		p, v := w.fleet[0], visitor{variant: variant{pg, queries[1], ""}}
+		w.visit(p, v)
+		w.runUntil(time.Second, func() bool { return len(w.renders) > 0 })
+		p.freeze(time.Second)
+		w.submitForm(w.fleet[1], pg, "")
+		w.settle()
+
+		w.visit(p, v)
+	},
 }
 
 func TestSchedules(t *testing.T) {

@@ -58,7 +58,7 @@ func (v *visit) partOf(body string) string {
 func (w *world) checkPurges(v *visit, r *render) {
 	p := v.process
 	for _, pu := range w.purges {
-		if !w.binds(pu, v) {
+		if !w.binds(pu, v) || formMisses(pu, r) {
 			continue
 		}
 		// Without the store, a page may be served for want of a better, but not as fresh.
@@ -66,6 +66,12 @@ func (w *world) checkPurges(v *visit, r *render) {
 		w.demand(purged, r.began.After(pu.began) || excused, v.subject, "%s got %v as %s, after the purge that was acknowledged at %.6f",
 			v.name, r, v.label(), pu.acked.Sub(w.start).Seconds())
 	}
+}
+
+// formMisses reports whether a form was posted during a render that it had no way
+// to know of: a query that was last found unstorable leaves no trace beforehand.
+func formMisses(pu *purge, r *render) bool {
+	return pu.byForm && r.overMarker && r.query != "" && pu.began.Before(r.ended.Add(time.Second))
 }
 
 // binds reports whether a purge of v's page had had time to arrive when v did.

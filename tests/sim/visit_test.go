@@ -46,7 +46,7 @@ func (w *world) visit(p *process, by visitor) *visit {
 		w.logf(by.path, "%s gets %d %s, render %d (%s), cut %t", a.name, v.code, v.label(), id, v.fields.Get("Cache-Status"), v.aborted)
 		w.checkVisit(v, w.render(id))
 	})
-	v.actor.visit = v
+	v.visit = v
 	w.logf(by.path, "%s asks: %s %v %v", v.name, req.Method, req.URL, req.Header)
 	w.visits = append(w.visits, v)
 	return v
@@ -71,13 +71,17 @@ func holdsPage(meta fakeaws.Item) bool {
 	return meta.Text("kind") == "page" && meta.Int("ttl") > time.Now().Unix()
 }
 
-// sendForm posts a form that changes a page. Where the origin declares, regen
+func (w *world) anyForm(p *process, pg *page) {
+	w.submitForm(p, pg, pick(w.dice, "", "", "/save", queries[1]))
+}
+
+// submitForm posts a form that changes a page. Where the origin declares, regen
 // purges the page if it can, and does not say whether it did.
-func (w *world) sendForm(p *process, pg *page) {
+func (w *world) submitForm(p *process, pg *page, query string) {
 	w.edit(pg)
 	pu := w.newPurge(false, pg)
-	pu.running++
-	req := w.newPerson().request(http.MethodPost, pg.path, pick(w.dice, "", "", "?/save", queries[1]))
+	pu.byForm, pu.running = true, 1
+	req := w.newPerson().request(http.MethodPost, pg.path, query)
 	req.Header.Set("Sec-Fetch-Mode", "navigate")
 	w.sendPost(p, req, func() {
 		if pu.end(); w.weather != storm && !pg.ruled {

@@ -197,6 +197,11 @@ var mutants = []mutant{
 		new: "return traced && err != nil",
 	},
 	{
+		name: "trace-before-render", breaks: "purge", file: "isr/internal/protocol/publish.go",
+		old: "writer.Trace(ctx, page, t.asOf)",
+		new: "error(nil)",
+	},
+	{
 		name: "waiters-horizon", breaks: "purge", file: "isr/internal/policy/plan.go",
 		old: "(!j.Purged || m.AsOf >= horizon)",
 		new: "true",
