@@ -1,11 +1,14 @@
 package isr_test
 
 import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
-
-	"golang.org/x/tools/go/packages"
 )
 
 // Each attempt is a function added to package front, which has the visitor's
@@ -45,21 +48,19 @@ var (
 	for _, a := range attempts {
 		source += "func _() { " + a.code + " }\n"
 	}
-	file, err := filepath.Abs("internal/front/attempts.go")
-	if err != nil {
-		t.Fatal(err)
+	dir := t.TempDir()
+	file, overlay := filepath.Join(dir, "attempts.go"), filepath.Join(dir, "overlay.json")
+	added, _ := json.Marshal(map[string]any{"Replace": map[string]string{"internal/front/attempts.go": file}})
+	for path, data := range map[string][]byte{file: []byte(source), overlay: added} {
+		if err := os.WriteFile(path, data, 0o600); err != nil {
+			t.Fatal(err)
+		}
 	}
-	pkgs, err := packages.Load(&packages.Config{Mode: packages.NeedTypes | packages.NeedSyntax | packages.NeedTypesInfo, Overlay: map[string][]byte{file: []byte(source)}}, "./internal/front")
-	if err != nil {
-		t.Fatal(err)
-	}
-	errorsAt := map[int]string{}
-	for _, e := range pkgs[0].TypeErrors {
-		errorsAt[e.Fset.Position(e.Pos).Line-strings.Count(prelude, "\n")-1] += e.Msg
-	}
+	out, _ := exec.CommandContext(t.Context(), "go", "build", "-overlay", overlay, "-gcflags=-e", "./internal/front").CombinedOutput()
 	for i, a := range attempts {
-		if got := errorsAt[i]; !strings.Contains(got, a.refusal) || a.refusal == "" && got != "" {
-			t.Errorf("%s: the compiler says %q, want %q", a.code, got, a.refusal)
+		line := regexp.MustCompile(fmt.Sprintf(`attempts\.go:%d:.*`, strings.Count(prelude, "\n")+1+i))
+		if got := line.FindString(string(out)); !strings.Contains(got, a.refusal) || a.refusal == "" && got != "" {
+			t.Errorf("%s: want %q, and the compiler says:\n%s", a.code, a.refusal, out)
 		}
 	}
 }

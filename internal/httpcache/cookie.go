@@ -20,7 +20,7 @@ func needsItsCookie(r Reply, ruled, override bool) bool {
 	case !ruled && !Public(r.Header), r.Status/100 == 3:
 		return true
 	}
-	return !(ruled && override) && slices.Contains(Vary(r.Header), "Cookie")
+	return (!ruled || !override) && slices.Contains(Vary(r.Header), "Cookie")
 }
 
 // EchoesCookie reports whether a reply repeats a long value of a cookie that it sets, in its

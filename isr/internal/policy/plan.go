@@ -154,7 +154,7 @@ const (
 func Deliver(s Shared) Delivery {
 	setsCookie := s.Header["Set-Cookie"] != nil
 	// A member cannot have a page that turns out to belong with its cookie.
-	asGoodAsPage := s.Storable && s.Suits && s.Status != http.StatusNotModified && !s.Ranged && !(s.Identified && setsCookie)
+	asGoodAsPage := s.Storable && s.Suits && s.Status != http.StatusNotModified && !s.Ranged && (!s.Identified || !setsCookie)
 	switch {
 	case s.Reason == "" && asGoodAsPage && s.Header["Content-Encoding"] == nil && !s.Unframed:
 		return Stream
