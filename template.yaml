@@ -75,7 +75,7 @@ Parameters:
     ConstraintDescription: must be one to seven header names, separated by commas with no spaces
   CdnIgnoredCookies:
     Type: String
-    Default: _ga,_ga_*,_gid,_gat*,_gcl_*,_fbp,_fbc,_pk_*,_hj*,_clck,_clsk
+    Default: _ga,_ga_*,_gid,_gat,_gat_*,_gcl_*,_fbp,_fbc,_pk_*,_hjSession*,_hjIncludedIn*,_hjFirstSeen,_hjAbsoluteSessionInProgress,_hjTLDTest,_clck,_clsk
     Description: Cookies that change no page. A visitor with any other is never answered from CloudFront's cache.
     AllowedPattern: ([A-Za-z0-9._-]+\*?(,[A-Za-z0-9._-]+\*?)*)?
     ConstraintDescription: must be cookie names, which may end in *, separated by commas with no spaces

@@ -83,7 +83,10 @@ func (cfg Config) site() (*route.Site, error) {
 // is never stored. The other is shared, and names nobody: it has no cookie or
 // credential that is not in the key, none of the visitor's context values, no Host
 // unless one is configured, and the RemoteAddr 192.31.196.1.
-// So wrap a whole router, not one of its routes. Requests that a
+// So outer middleware that moves a credential into the context must leave a header,
+// such as X-User, to show that the visitor has one.
+//
+// Wrap a whole router, not one of its routes. Requests that a
 // [http.ServeMux] pattern with a wildcard has already matched bypass the store.
 func (c *Coordinator) Middleware(origin http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { c.front.Serve(w, r, origin) })

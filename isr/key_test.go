@@ -55,7 +55,13 @@ func TestRequestsThatShareAKeyShareARender(t *testing.T) {
 			continue
 		}
 		hits++
-		if newSite().ServeHTTP(alone, visitor); got.Body.String() != alone.Body.String() {
+		other := newSite()
+		eventually(t, "a hit on a site that had no other visitor", func() bool {
+			alone = httptest.NewRecorder()
+			other.ServeHTTP(alone, visitor)
+			return alone.Header().Get("X-Regen-Cache") == "HIT"
+		})
+		if got.Body.String() != alone.Body.String() {
 			t.Fatalf("one key, two renders:\n%s\n%s", got.Body, alone.Body)
 		}
 	}

@@ -251,7 +251,8 @@ func TestQueryUnderARule(t *testing.T) {
 		isr.Rule{Match: "/paged", Revalidate: time.Minute, Query: []string{"page"}},
 		isr.Rule{Match: "/**", Revalidate: time.Minute},
 	))
-	a.get("/paged?ref=x&page=2&_rsc").is("MISS v1")
+	a.get("/paged?gclid=x&page=2&_rsc").is("MISS v1")
+	a.get("/paged?ref=x&page=2&_rsc").is("HIT v1")
 	equal(t, "the query that the origin saw", w.lastAsked().URL.RawQuery, "_rsc&page=2")
 
 	a.get("/a?a=1&b=2").is("MISS v2")

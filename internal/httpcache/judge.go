@@ -60,7 +60,7 @@ type Policy struct {
 // the caller answers for its method, credentials and cookies.
 func Judge(r Reply, p Policy) (f Freshness, refusal string) {
 	ds, targeted := governing(r.Header)
-	ruled := p.Revalidate > 0 && ruleApplies(r.Status)
+	ruled := p.Revalidate > 0 && RuleApplies(r.Status)
 	if refusal := unfit(r, ds); refusal != "" {
 		return Freshness{}, refusal
 	}
@@ -102,7 +102,10 @@ func Judge(r Reply, p Policy) (f Freshness, refusal string) {
 // JudgeError is Judge for a server error, which may be reused only briefly, only on the
 // origin's word and never stale.
 func JudgeError(r Reply) (f Freshness, ok bool) {
-	if r.Status < http.StatusInternalServerError {
+	if r.Status < http.StatusInternalServerError || r.Status == http.StatusNetworkAuthenticationRequired { // RFC 6585 §6
+		return Freshness{}, false
+	}
+	if ds, _ := governing(r.Header); ds.has("must-understand") {
 		return Freshness{}, false
 	}
 	r.Status = http.StatusOK
@@ -140,10 +143,14 @@ func Public(h http.Header) bool {
 func unfit(r Reply, ds directives) string {
 	tags, vary := Tags(r.Header), Vary(r.Header)
 	switch {
+	case Refused(r.Status):
+		return "refused"
 	case !storable(r.Status), ds.has("must-understand") && http.StatusText(r.Status) == "":
 		return "status"
 	case strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), "text/event-stream"):
 		return "event-stream"
+	case r.Header.Get("Content-Encoding") != "" && NoTransform(r.Header): // pages are kept decoded (RFC 9111 §5.2.2.6)
+		return "no-transform"
 	case slices.Contains(vary, "*"):
 		return "vary-star"
 	case slices.ContainsFunc(vary, func(name string) bool { return !httpguts.ValidHeaderFieldName(name) }):
@@ -177,11 +184,11 @@ func storable(status int) bool {
 		http.StatusPreconditionRequired, http.StatusRequestHeaderFieldsTooLarge: // RFC 6585 §3, §5
 		return false
 	}
-	return status >= http.StatusOK && !Failed(status) && !Refused(status)
+	return status >= http.StatusOK && !Failed(status)
 }
 
-// ruleApplies reports whether a rule may give a lifetime to a status. Any other needs the origin's word.
-func ruleApplies(status int) bool {
+// RuleApplies reports whether a rule may give a lifetime to a status. Any other needs the origin's word.
+func RuleApplies(status int) bool {
 	switch status {
 	case http.StatusOK, http.StatusNonAuthoritativeInfo, http.StatusNoContent,
 		http.StatusMovedPermanently, http.StatusFound, http.StatusTemporaryRedirect, http.StatusPermanentRedirect,

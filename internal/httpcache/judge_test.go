@@ -114,6 +114,7 @@ func TestJudgeRefusals(t *testing.T) {
 		{"private after a semicolon", `Cache-Control: max-age=60, public; private`, "private", "private", ""},
 		{"9213 §2.2 private", fresh + "CDN-Cache-Control: private", "private", "private", ""},
 		{"9111 §4.1 Vary", fresh + "Vary: Accept\nVary: x, *", "vary-star", "vary-star", "vary-star"},
+		{"9111 §5.2.2.6 no-transform, encoded", "Cache-Control: max-age=60, no-transform\nContent-Encoding: gzip", "no-transform", "no-transform", "no-transform"},
 		{"Vary with no comma", fresh + "Vary: Accept Cookie", "vary-invalid", "vary-invalid", "vary-invalid"},
 		{"event stream", fresh + "Content-Type: Text/Event-Stream; charset=utf-8", "event-stream", "event-stream", "event-stream"},
 		{"large header", fresh + "Link: " + strings.Repeat("x", 32<<10), "headers-too-large", "headers-too-large", "headers-too-large"},

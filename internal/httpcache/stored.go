@@ -93,8 +93,8 @@ func StoredHeader(h http.Header) http.Header {
 // Confirms reports whether a 304 is about the stored page. One that has another validator
 // must not renew it (RFC 9111 §4.3.4): the page has to be asked for without conditions.
 func Confirms(stored, notModified http.Header) bool {
-	if ours, theirs := stored.Get("Etag"), notModified.Get("Etag"); ours != "" && theirs != "" {
-		return weakMatch(ours, theirs)
+	if ours, theirs := stored.Get("Etag"), notModified.Get("Etag"); theirs != "" {
+		return theirs == ours || theirs == "W/"+ours
 	}
 	ours, known := parseDate(stored.Get("Last-Modified"))
 	theirs, given := parseDate(notModified.Get("Last-Modified"))
@@ -114,7 +114,7 @@ func Renew(stored, notModified http.Header) http.Header {
 	remove(update, []string{"Content-Length", "Content-Encoding"})
 	// The stored body depends on its digests, and on the nonces that let its scripts run.
 	maps.DeleteFunc(update, func(name string, lines []string) bool {
-		return DescribesBytes(name) || hasNonce(lines) || hasNonce(stored[name])
+		return len(lines) == 0 || DescribesBytes(name) || hasNonce(lines) || hasNonce(stored[name])
 	})
 	maps.Copy(out, update)
 

@@ -10,7 +10,11 @@ import (
 )
 
 // Analytics are the cookies that a [Net] ignores unless it is given others.
-var Analytics = []string{"_ga", "_ga_*", "_gid", "_gat*", "_gcl_*", "_fbp", "_fbc", "_pk_*", "_hj*", "_clck", "_clsk"}
+// No prefix may take in a session such as Rails's "_gateway_session".
+var Analytics = []string{
+	"_ga", "_ga_*", "_gid", "_gat", "_gat_*", "_gcl_*", "_fbp", "_fbc", "_pk_*",
+	"_hjSession*", "_hjIncludedIn*", "_hjFirstSeen", "_hjAbsoluteSessionInProgress", "_hjTLDTest", "_clck", "_clsk",
+}
 
 // words make a header speak of who is asking, wherever in its name they stand
 // and however that is hyphenated.

@@ -3,9 +3,14 @@ package peek
 
 import (
 	"bufio"
+	"cmp"
+	"context"
 	"maps"
+	"math"
 	"net"
 	"net/http"
+	"slices"
+	"time"
 )
 
 // A Writer passes a reply on, unless it is refused at its header.
@@ -63,11 +68,37 @@ func (w *Writer) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 // Unwrap lets an [http.ResponseController] set deadlines.
 func (w *Writer) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
-// Failing is a Writer whose owner answers if a proxy cannot reach its origin.
-type Failing struct{ *Writer }
+// Try has h answer r, and reports whether w got that answer. It does not if accept
+// refuses the header, if h is a proxy that cannot reach its origin, or if patience,
+// unless it is zero, runs out first. Then h is cancelled, and w is left as it was.
+func Try(h http.Handler, w http.ResponseWriter, r *http.Request, patience time.Duration, accept func(status int) bool) (answered bool) {
+	ctx, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	timer := time.AfterFunc(cmp.Or(patience, math.MaxInt64), cancel)
+	defer timer.Stop()
+	restore := Snapshot(w.Header())
+	tried := New(w, func(status int) bool {
+		if answered = timer.Stop() && accept(status); !answered {
+			cancel()
+		}
+		return answered
+	})
+	defer func() {
+		if tried.refused {
+			if p := recover(); p != nil && p != any(http.ErrAbortHandler) { // which is how a proxy ends when cancelled
+				panic(p)
+			}
+			restore()
+		}
+	}()
+	h.ServeHTTP(failing{tried}, r.WithContext(ctx))
+	return tried.Finish()
+}
 
-// Fail refuses the reply, if it has not begun.
-func (w Failing) Fail(error) {
+type failing struct{ *Writer }
+
+// Fail is called by a proxy in place of a reply.
+func (w failing) Fail(error) {
 	if w.before != nil {
 		w.before, w.refused = nil, true
 	}
@@ -80,4 +111,25 @@ func Snapshot(h http.Header) (restore func()) {
 		clear(h)
 		maps.Copy(h, was)
 	}
+}
+
+// Added returns what h has gained since it was outer.
+func Added(outer, h http.Header) http.Header {
+	added := maps.Clone(h)
+	for name, was := range outer {
+		switch is := h[name]; {
+		case slices.Equal(is, was):
+			delete(added, name)
+		case len(is) > len(was) && slices.Equal(is[:len(was)], was):
+			added[name] = is[len(was):]
+		}
+	}
+	return added
+}
+
+// Abort ends a reply so that its client can tell that it was cut, even where outer
+// middleware recovers from the panic.
+func Abort(w http.ResponseWriter) {
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Unix(1, 0)) // not every server has one
+	panic(http.ErrAbortHandler)
 }

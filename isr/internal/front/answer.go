@@ -20,7 +20,7 @@ func (v visit) stored(s store.Sighting) (_ store.Sighting, answered bool) {
 	} else if s.State != policy.Fresh {
 		how = because(httpcache.Outcome{Label: httpcache.Stale}, policy.OriginFailed)
 	}
-	if s, answered = v.send(s, how, nil); !answered || s.Down {
+	if s, answered = v.send(s, how, alone{}); !answered || s.Down {
 		return s, answered
 	}
 	if s.State == policy.Stale {
@@ -31,9 +31,14 @@ func (v visit) stored(s store.Sighting) (_ store.Sighting, answered bool) {
 	return s, true
 }
 
-// send serves s's page, with any cookies that are this visitor's alone. If its
-// body cannot be had, it returns s as missing.
-func (v visit) send(s store.Sighting, how httpcache.Outcome, cookies []string) (_ store.Sighting, answered bool) {
+// alone is what makes a shared reply one visitor's, and no cache's to keep. Mostly it is nothing.
+type alone struct {
+	cookies []string
+	purged  bool // since they asked
+}
+
+// send serves s's page. If its body cannot be had, it returns s as missing.
+func (v visit) send(s store.Sighting, how httpcache.Outcome, a alone) (_ store.Sighting, answered bool) {
 	ctx, e := v.r.Context(), s.Entry
 	if body := e.Meta.Body; body.Size > store.SmallBody {
 		if v.Store.HoldPage(ctx, e) != nil {
@@ -53,12 +58,12 @@ func (v visit) send(s store.Sighting, how httpcache.Outcome, cookies []string) (
 			return s, false
 		}
 	}
-	v.write(e, how, cookies)
+	v.write(e, how, a)
 	return s, true
 }
 
 // write answers from an entry that has its body.
-func (v visit) write(e *store.Entry, how httpcache.Outcome, cookies []string) {
+func (v visit) write(e *store.Entry, how httpcache.Outcome, a alone) {
 	w, now, saved := v.w, v.arrived, e.Meta.RenderTime
 	if v.waited.rounds > 0 || how.Forward != "" {
 		now = v.Env.Now()
@@ -66,22 +71,24 @@ func (v visit) write(e *store.Entry, how httpcache.Outcome, cookies []string) {
 	if how.Label == httpcache.Miss {
 		saved = 0
 	}
-	if cookies != nil || e.Meta.Header["Location"] != nil {
-		w = v.personalizing(cookies)
+	if a.cookies != nil || a.purged || e.Meta.Header["Location"] != nil {
+		w = v.personalizing(a)
 	}
 	v.count(how, saved)
 	e.Response.Serve(w, v.r, now, how)
 }
 
 // personalizing returns a writer that adds what is this visitor's to a shared reply.
-func (v visit) personalizing(cookies []string) http.ResponseWriter {
+func (v visit) personalizing(a alone) http.ResponseWriter {
 	return peek.New(v.w, func(int) bool {
 		h := v.w.Header()
 		if to := h["Location"]; len(to) == 1 {
 			h.Set("Location", v.page.Redirect(to[0], v.r.Host, v.r.URL.RawQuery))
 		}
-		if cookies != nil {
-			httpcache.Overlay(h, http.Header{"Set-Cookie": cookies})
+		for _, cookie := range a.cookies {
+			h.Add("Set-Cookie", cookie)
+		}
+		if a.cookies != nil || a.purged {
 			httpcache.Privatize(h)
 		}
 		return true
@@ -90,7 +97,7 @@ func (v visit) personalizing(cookies []string) http.ResponseWriter {
 
 // oldPage serves the page that a failed request was to replace, if its body can be had.
 func (v visit) oldPage(s store.Sighting) bool {
-	_, answered := v.send(s, because(httpcache.Outcome{Label: httpcache.Stale, Forward: "stale"}, policy.OriginFailed), nil)
+	_, answered := v.send(s, because(httpcache.Outcome{Label: httpcache.Stale, Forward: "stale"}, policy.OriginFailed), alone{})
 	return answered
 }
 

@@ -19,46 +19,40 @@ import (
 // s's page if that covers a failure. Heard, if not nil, first sees the reply's
 // header, and may give a reason for Cache-Status.
 func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache.Reply) policy.Reason) {
-	ctx, inTime := v.r.Context(), func() bool { return true }
-	if s.Cover != policy.CoversNothing { // with a page to fall back on, there is a limit to waiting
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithCancel(ctx)
-		defer cancel()
-		inTime = time.AfterFunc(v.Env.RenderTimeout, cancel).Stop
-		defer inTime()
-	}
 	// The origin gets a copy, as middleware often takes off a credential that it has checked.
-	r, asked := v.r.Clone(ctx), v.Env.Now()
+	r, h, asked := v.r.Clone(v.r.Context()), v.w.Header(), v.Env.Now()
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
 	entity.RestoreIfMatch(r.Header)
-
-	h, restore := v.w.Header(), func() {}
-	w := peek.New(v.w, func(status int) (pass bool) {
+	outer := h.Clone()
+	label := func(status int) (pass bool) {
 		httpcache.Canonicalize(h)
-		if !inTime() || httpcache.Failed(status) && s.Cover.Covers(status) {
-			return false
-		}
 		if heard != nil && r.Context().Err() == nil {
-			how.Detail = cmp.Or(string(heard(httpcache.Reply{Status: status, Header: h, Requested: asked, Received: v.Env.Now()})), how.Detail)
+			how.Detail = cmp.Or(string(heard(httpcache.Reply{Status: status, Header: peek.Added(outer, h), Requested: asked, Received: v.Env.Now()})), how.Detail)
 		}
 		if !httpcache.Safe(v.r.Method) {
 			v.invalidate(status, h)
+		}
+		if how.Detail == string(policy.Refused) {
+			httpcache.Privatize(h) // what a stranger was refused may be for this address alone
 		}
 		httpcache.Restrict(h, v.page.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
 		how.Write(h)
 		v.count(how, 0)
 		return true
-	})
-	if policy.HoldsPage(s.Meta(), asked) {
-		restore = peek.Snapshot(h)
-		v.origin.ServeHTTP(peek.Failing{Writer: w}, r)
-	} else {
-		v.origin.ServeHTTP(w, r)
 	}
-	if w.Finish() {
+
+	if !policy.HoldsPage(s.Meta(), asked) {
+		w := peek.New(v.w, label)
+		v.origin.ServeHTTP(w, r)
+		w.Finish()
 		return
 	}
-	if restore(); s.Cover == policy.CoversNothing || !v.oldPage(s) {
+	var patience time.Duration // with a page to fall back on, there is a limit to waiting
+	if s.Cover != policy.CoversNothing {
+		patience = v.Env.RenderTimeout
+	}
+	accept := func(status int) bool { return (!httpcache.Failed(status) || !s.Cover.Covers(status)) && label(status) }
+	if !peek.Try(v.origin, v.w, r, patience, accept) && (s.Cover == policy.CoversNothing || !v.oldPage(s)) {
 		v.fail(http.StatusGatewayTimeout, how, policy.OriginFailed)
 	}
 }
@@ -129,7 +123,7 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 	who := v.visitor(s.Page)
 	v.own(s, missed(s), func(head httpcache.Reply) policy.Reason {
 		sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes)
-		sign.Personal = who.Identified || who.Ranged
+		sign.Personal = who.Particular()
 		signs <- sign
 		return cmp.Or(sign.Reason, policy.Personal)
 	})

@@ -100,7 +100,7 @@ func (v visit) shared(s store.Sighting, reply *fetch.Reply) policy.Shared {
 	return facts
 }
 
-// drags reports whether a body is still coming when the visitor would miss it.
+// drags reports whether a body does not end at once. As in every wait, the instance's clock decides.
 func (v visit) drags(reply *fetch.Reply) bool {
 	for !reply.Ends(atOnce) {
 		if !instance.Within(v.Env.Now(), reply.Received, atOnce/2) {
@@ -113,14 +113,15 @@ func (v visit) drags(reply *fetch.Reply) bool {
 // rendered gives the visitor the page that their request made, whatever has been
 // purged since: it was asked for after they came. But it may be another variant.
 func (v visit) rendered(made *store.Entry, reply *fetch.Reply, facts policy.Shared, how httpcache.Outcome) (_ store.Sighting, answered bool) {
-	if variant, ok := v.page.Rule.Variant(made.Meta.Vary, v.r.Header); !ok || variant != made.Meta.Key.Variant {
-		return v.find(v.Env.Now(), made), false
+	s := v.find(v.Env.Now(), made)
+	if s.Entry != made {
+		return s, false
 	}
-	s := store.Sighting{Page: v.page.WithVariant(made.Meta.Key.Variant), Entry: made}
+	a := alone{cookiesFor(facts), s.Purged}
 	if how.Stored = !made.Local; reply.Status == http.StatusNotModified {
-		return v.send(s, how, cookiesFor(facts))
+		return v.send(s, how, a)
 	}
-	v.write(made, how, cookiesFor(facts)) // the request still holds its body's room
+	v.write(made, how, a) // the request still holds its body's room
 	return s, true
 }
 
@@ -136,16 +137,21 @@ func cookiesFor(facts policy.Shared) []string {
 func (v visit) relay(s store.Sighting, reply *fetch.Reply, facts policy.Shared, how httpcache.Outcome) {
 	h := reply.Header.Clone()
 	if facts.Reason == "" {
-		h = entity.Announce(v.Store.Present(s.Page, &reply.Meta), reply.Header, v.Env.Now())
+		page := v.Store.Present(s.Page, &reply.Meta)
+		page.CDNTTL = v.Store.UntaggedTTL() // a purge may pass through a CDN before the body has
+		h = entity.Announce(page, reply.Header, v.Env.Now())
 	} else {
 		httpcache.Restrict(h, s.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
+	}
+	if facts.Unframed && httpcache.Length(h) < 0 {
+		httpcache.Privatize(h) // a cache in front would keep it though it were cut
 	}
 	delete(h, "Set-Cookie")
 	httpcache.Overlay(v.w.Header(), h)
 	how.Write(v.w.Header())
 	v.count(how, 0)
-	if entity.Relay(v.personalizing(cookiesFor(facts)), v.r, reply.Status, reply.Body(v.r.Context())) != nil {
-		panic(http.ErrAbortHandler) // so that a cut body does not look whole
+	if entity.Relay(v.personalizing(alone{cookies: cookiesFor(facts)}), v.r, reply.Status, reply.Body(v.r.Context())) != nil {
+		peek.Abort(v.w)
 	}
 }
 

@@ -44,28 +44,28 @@ func (v visit) worthPurging(ctx context.Context, p route.Page, submits bool) boo
 	if p.Rule.Bypass || p.Rule.Declares() {
 		return false
 	}
-	variant, ok := p.Rule.Variant(nil, v.r.Header)
-	if ok && variant != "" && v.live(ctx, p.WithVariant(variant)) || v.live(ctx, p) {
+	var varies bool
+	live := func(p route.Page) bool {
+		s, state, err := v.Store.Look(ctx, p, ddbmodel.Parts{Lock: true, Head: true})
+		if err != nil {
+			// This instance, at least, must not serve its copy. Whether others have one
+			// is unknown, so the purge is tried, and its failure logged.
+			v.Store.Evict(p.Key)
+			return true
+		}
+		varies = state.Meta != nil && len(state.Meta.Vary) > 0
+		return policy.Live(s.Row()) || v.Env.Now().Before(state.LeaseExpires) // a render may have read the old content
+	}
+	if variant, ok := p.Rule.Variant(nil, v.r.Header); ok && variant != "" && live(p.WithVariant(variant)) || live(p) {
 		return true
 	}
 	if p.Key.Query != "" && !submits && !p.IsData() {
-		return false
-	}
-	if plain := p.Plain(); plain.Key != p.Key && v.live(ctx, plain) {
+		if !varies {
+			return false
+		}
+	} else if plain := p.Plain(); plain.Key != p.Key && live(plain) {
 		return true
 	}
 	traced, err := v.Store.Traced(ctx, p)
 	return traced || err != nil
-}
-
-func (v visit) live(ctx context.Context, p route.Page) bool {
-	s, state, err := v.Store.Look(ctx, p, ddbmodel.Parts{Lock: true, Head: true})
-	if err != nil {
-		// This instance, at least, must not serve its copy. Whether others have one
-		// is unknown, so the purge is tried, and its failure logged.
-		v.Store.Evict(p.Key)
-		return true
-	}
-	// A render in flight may have read the old content.
-	return v.Env.Now().Before(state.LeaseExpires) || policy.Live(s.Row())
 }

@@ -36,7 +36,9 @@ func (v visit) serve() {
 		return
 	}
 	if why := v.bypass(); why != "" {
-		v.own(store.Sighting{}, bypassed(why), nil)
+		if !v.wishes.OnlyIfCached || !v.declined() {
+			v.own(store.Sighting{}, bypassed(why), nil)
+		}
 		return
 	}
 	s := v.find(v.arrived, nil)
@@ -75,7 +77,7 @@ func (v *visit) locate() (ok bool) {
 	if v.page, ok = v.Site.Locate(t, v.r.URL); !ok {
 		v.respond(http.StatusRequestURITooLong, httpcache.Outcome{Label: httpcache.Bypass, Detail: "url-too-long"}, fmt.Sprintf("the URL is over the limit of %d bytes", route.MaxURL))
 	}
-	if v.arrived = v.Env.Now(); v.HonorDirectives {
+	if v.arrived = v.Env.Now(); v.HonorDirectives && httpcache.Safe(v.r.Method) {
 		v.wishes = httpcache.ParseWishes(v.r.Header)
 	}
 	return ok
@@ -123,7 +125,7 @@ func (v visit) facts(s store.Sighting) policy.Visit {
 		Replacing:      policy.HoldsPage(m, now),
 		PersonalMarker: m != nil && m.Personal,
 		Promising:      m != nil && s.Entry.Local && m.Kind == ddbmodel.KindVary,
-		Lapsed:         m != nil && m.Kind == ddbmodel.KindPass && s.Rule.Declares() && m.Policy == s.Rule.Version && !m.Personal && !policy.Reason(m.Reason).Failed(),
+		WasDynamic:     m != nil && m.Kind == ddbmodel.KindPass && s.Rule.Declares() && m.Policy == s.Rule.Version && !policy.Reason(m.Reason).Failed(),
 		WaitedLong:     v.waited.forAnother && now.Sub(v.arrived) >= v.scoutsHold()/2,
 		Guessed:        v.guessed(now),
 		Waited:         v.waited.forAnother,

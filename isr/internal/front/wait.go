@@ -31,42 +31,42 @@ var errWaitedEnough = errors.New("waited a whole render timeout")
 
 // elect makes the visitor the lead for s's page, or else waits for whoever is and
 // returns what came of it. That is nothing if they let go, and the next round takes over.
-func (v visit) elect(s store.Sighting, step policy.Step, waited *waiting) (_ *lead, news *store.Entry) {
-	ctx := v.r.Context()
+func (v visit) elect(s store.Sighting, step policy.Step, waited *waiting) (l *lead, news *store.Entry) {
 	if waited.horizon == nil {
-		waited.horizon = new(v.Store.Horizon(ctx, v.arrived))
+		waited.horizon = new(v.Store.Horizon(v.r.Context(), v.arrived))
 	}
 	var err error
-	flight, leads := v.Store.Misses.Join(s.Key)
-	switch e := v.Store.Peek(s.Key); {
-	case !leads:
-		news, err = flight.Wait(ctx)
-	case e != nil && e.Local && e.Meta != s.Meta():
-		news = e // it came just after s was seen, and no read of the table would show it
-	case step == policy.Guess:
-		return &lead{v.Protocol.Alone(s), flight}, nil
-	default:
-		defer func() {
-			if p := recover(); p != nil {
-				flight.End(nil, nil)
-				panic(p)
-			}
-		}()
-		var turn *protocol.Turn
-		if turn, news, err = v.Protocol.Take(context.WithoutCancel(ctx), s); turn != nil {
-			return &lead{turn, flight}, nil
-		} else if err != nil {
-			news, err = v.watch(s)
-		}
-	}
-	if ctx.Err() != nil {
-		err = nil // that they have left is no news for others
-	}
-	if leads {
-		flight.End(news, err)
+	if flight, first := v.Store.Misses.Join(s.Key); !first {
+		news, err = flight.Wait(v.r.Context())
+	} else if l, news, err = v.stand(s, step, flight); l != nil {
+		return l, nil
 	}
 	waited.forAnother, waited.inVain = true, err != nil || v.Env.Now().Sub(v.arrived) >= v.longestRender()
 	return nil, news
+}
+
+// stand is elect for the first of this instance's visitors. Unless they get the
+// lead, it ends their flight with what they found out.
+func (v visit) stand(s store.Sighting, step policy.Step, flight *instance.Flight[*store.Entry]) (l *lead, news *store.Entry, err error) {
+	defer func() {
+		if l == nil {
+			flight.End(news, err)
+		}
+	}()
+	if e := v.Store.Peek(s.Key); e != nil && e.Local && e.Meta != s.Meta() {
+		return nil, e, nil // it came just after s was seen, and no read of the table would show it
+	}
+	if step == policy.Guess {
+		return &lead{v.Protocol.Alone(s), flight}, nil, nil
+	}
+	turn, news, err := v.Protocol.Take(context.WithoutCancel(v.r.Context()), s)
+	if turn != nil {
+		return &lead{turn, flight}, nil, nil
+	}
+	if err != nil {
+		news, err = v.watch(s)
+	}
+	return nil, news, err
 }
 
 // watch polls the instance that has a page's lease, until the row changes or the lease is free.
@@ -77,8 +77,8 @@ func (v visit) watch(s store.Sighting) (*store.Entry, error) {
 		if waited >= v.Env.RenderTimeout {
 			return nil, errWaitedEnough
 		}
-		if err := instance.Sleep(ctx, instance.PollPause(waited)); err != nil {
-			return nil, err
+		if instance.Sleep(ctx, instance.PollPause(waited)) != nil {
+			return nil, nil // that they have left is no news for others
 		}
 		state, e, err := v.Store.Read(ctx, s.Page, ddbmodel.Parts{Lock: true})
 		if m := state.Meta; m != nil && m.Generation != s.Entry.Generation() {
@@ -98,7 +98,7 @@ func (v visit) collect(s store.Sighting, news *store.Entry) (_ store.Sighting, a
 		return s, false
 	}
 	how.Stored, how.Collapsed = !news.Local, true
-	return v.send(s, how, nil)
+	return v.send(s, how, alone{purged: s.Purged})
 }
 
 func (v visit) longestRender() time.Duration { return v.Env.RenderTimeout + v.Env.Lease }

@@ -58,7 +58,7 @@ func TestAdmit(t *testing.T) {
 		lifetime    time.Duration
 	}{
 		{"declared", "/a", 200, lasting, "", "", time.Minute},
-		{"a refusal", "/a", 403, lasting, "", Status, markerLife},
+		{"a refusal", "/a", 403, lasting, "", Refused, markerLife},
 		{"about the visitor's headers", "/a", 400, lasting, "", Status, markerLife},
 		{"missing", "/a", 404, lasting, "", "", time.Minute},
 		{"a missing script", "/ruled/a.js", 404, "", "", "", 2 * sec},

@@ -21,7 +21,7 @@ func TestAssess(t *testing.T) {
 		{200, lasting + "\nContent-Length: 101", TooLarge, ""},
 		{206, lasting + "\nContent-Length: 2\nContent-Range: bytes 0-1/100", "", ""},
 		{206, lasting + "\nContent-Length: 2\nContent-Range: bytes 0-1/101", TooLarge, ""},
-		{403, lasting, Status, ""},
+		{403, lasting, Refused, ""},
 		{503, lasting, OriginFailed, ""},
 	} {
 		got := Assess(at(t, "/a"), header("Cookie: session=1\nAccept-Language: fr"), head(tt.status, tt.reply), 100)

@@ -56,13 +56,16 @@ type Visitor struct {
 	Withholds  bool // their Connection header keeps another from the origin
 }
 
+// Particular reports whether a shared reply could not be their answer, unless it became a page.
+func (v Visitor) Particular() bool { return v.Identified || v.Ranged || v.Head || v.Trimmed }
+
 // Visit is how things stand for a visitor.
 type Visit struct {
 	Judgement
 	Visitor
 	Replacing      bool // the row holds a page
 	PersonalMarker bool // the row is a marker that an own request left
-	Lapsed         bool // the row is a marker that no longer holds, under a rule
+	WasDynamic     bool // under a rule, the row is a marker, though it may not bind them
 	Promising      bool // an own reply has just looked storable
 	Guessed        bool // its neighbours were not storable
 	Waited         bool // for another's request
@@ -89,12 +92,10 @@ func (j Judgement) Servable() bool {
 
 // Plan picks a visitor's next step.
 func Plan(v Visit) Step {
-	// A shared request could not be their answer, unless it became a page.
-	particular := v.Identified || v.Ranged || v.Head
 	switch {
 	case v.Servable():
 		return Serve
-	case v.State == Passed && (!v.PersonalMarker || particular || v.Waited): // a stranger's page may differ
+	case v.State == Passed && (!v.PersonalMarker || v.Particular() || v.Waited): // a stranger's page may differ
 		return Pass
 	case v.Rest == RestOnOwn, v.WaitedEnough, v.Withholds:
 		return Pass
@@ -108,7 +109,7 @@ func Plan(v Visit) Step {
 		return Share
 	case v.Guessed:
 		return Guess
-	case particular, v.Lapsed: // by its key alone, a dynamic page would not be theirs
+	case v.Particular(), v.WasDynamic: // by its key alone, a dynamic page would not be theirs
 		return Scout
 	}
 	return Share
@@ -167,12 +168,12 @@ func Deliver(s Shared) Delivery {
 		return OldPage
 	case s.Reason.Failed() && s.Identified && (s.Status != 0 || !s.Replacing):
 		return AskOwn // it may have failed for want of them
-	case s.Status == 0, s.Cut:
+	case s.Status == 0, s.Cut, s.Unframed && s.Reason == OriginTimeout:
 		return Error
 	case httpcache.Failed(s.Status), asGoodAsPage:
 		return Relay
 
-	case httpcache.Refused(s.Status): // which may have been about the missing address
+	case s.Reason == Refused: // which may have been about the missing address
 		return AskOwn
 	case s.Identified, s.Trimmed, s.Replacing && !s.Carried, s.Status == http.StatusNotModified:
 		return AskOwn

@@ -53,7 +53,7 @@ func TestPlan(t *testing.T) {
 		"member who takes over":       {Visit{Visitor: member, Waited: true}, Share},
 		"member after a good sign":    {Visit{Visitor: member, Promising: true}, Share},
 		"member's poll, behind one":   {Visit{Visitor: Visitor{Identified: true, Scripted: true}, Waited: true, WaitedLong: true}, Pass},
-		"lapsed marker, ruled":        {Visit{Lapsed: true}, Scout},
+		"lapsed marker, ruled":        {Visit{WasDynamic: true}, Scout},
 		"guess":                       {Visit{Guessed: true}, Guess},
 		"guess, after a good sign":    {Visit{Guessed: true, Promising: true}, Share},
 		"waited enough":               {Visit{Replacing: true, Waited: true, WaitedEnough: true}, Pass},
@@ -91,12 +91,13 @@ func TestDeliver(t *testing.T) {
 		"private, another variant":     {Shared{Status: 200, Reason: "private"}, AskOwn},
 		"a link, another variant":      {Shared{Status: 302, Reason: SetCookie, Header: cookie}, Relay},
 		"video, range":                 {Shared{Status: 200, Suits: true, Reason: TooLarge, Visitor: ranged, Header: video}, AskOwn},
-		"refusal":                      {Shared{Status: 403, Suits: true, Reason: Status, Carried: true}, AskOwn},
+		"refusal":                      {Shared{Status: 403, Suits: true, Reason: Refused, Carried: true}, AskOwn},
 		"error":                        {Shared{Status: 503, Reason: OriginFailed, Replacing: true, Cover: CoversSilence}, Relay},
 		"error, covered":               {Shared{Status: 503, Reason: OriginFailed, Cover: CoversFailure}, OldPage},
 		"error, member with no page":   {Shared{Status: 500, Reason: OriginFailed, Visitor: member}, AskOwn},
 		"silence, covered":             {Shared{Reason: OriginTimeout, Cover: CoversSilence}, OldPage},
 		"silence":                      {Shared{Reason: OriginFailed}, Error},
+		"timed out, HTTP/1.0":          {Shared{Status: 200, Storable: true, Suits: true, Reason: OriginTimeout, Visitor: Visitor{Unframed: true}}, Error},
 		"cut":                          {Shared{Status: 200, Storable: true, Suits: true, Reason: OriginFailed, Cut: true}, Error},
 	} {
 		if got := Deliver(tt.Shared); got != tt.want {

@@ -46,6 +46,7 @@ const (
 // Of a reply.
 const (
 	Status          Reason = "status"
+	Refused         Reason = "refused"
 	NoLifetime      Reason = "no-lifetime"
 	SetCookie       Reason = "set-cookie"
 	RedirectToSelf  Reason = "redirect-to-self"

@@ -10,8 +10,10 @@ import (
 	"github.com/regen/regen/isr/internal/store"
 )
 
+var errNoLease = errors.New("the turn has no lease")
+
 // Take is step 3 for a visitor who has no page to get. It returns their turn, or
-// the row that has made one needless, or [ErrInProgress]. They make no claim, as
+// [ErrInProgress], or if they should look again, any new row. They make no claim, as
 // the lease tells them all that a record would: their request is first recorded
 // when it ends. Pages fail open, so without the store the turn is [Protocol.Alone].
 func (p *Protocol) Take(ctx context.Context, s store.Sighting) (*Turn, *store.Entry, error) {
@@ -27,11 +29,13 @@ func (p *Protocol) Take(ctx context.Context, s store.Sighting) (*Turn, *store.En
 func (p *Protocol) take(ctx context.Context, s store.Sighting) (*Turn, *store.Entry, error) {
 	job := Job{Kind: Replace, Page: s.Page, Replaces: s.Entry.Generation()}
 	t := &Turn{p: p, job: job, replaces: job.Replaces, held: ddbmodel.Turn{Claim: job.claim(job.Replaces, "")}}
-	err := t.lease(ctx)
-	// A render that has failed since s was seen is as much an answer as one that has not.
-	if err != nil || t.satisfied() || t.found.Rest != policy.NotResting && t.found.Failure() != s.Failure() {
+	switch err := t.lease(ctx); {
+	case err == nil && t.satisfied():
 		t.End(ctx)
-		return nil, t.found.Entry, err
+		return nil, t.found.Entry, nil
+	case err != nil, t.found.Rest != policy.NotResting && t.found.Failure() != s.Failure(): // a render has just failed
+		t.End(ctx)
+		return nil, nil, err
 	}
 	return t, nil, nil
 }
@@ -45,28 +49,26 @@ func (p *Protocol) Alone(s store.Sighting) *Turn {
 // Fill is steps 4 and 5 for a visitor, and ends the turn. It returns the entry that came of the reply.
 func (t *Turn) Fill(ctx context.Context, req *fetch.Request) (*store.Entry, error) {
 	defer t.End(ctx)
-	var draft policy.Draft
-	var err error
+	draft, err := policy.Draft{}, errNoLease
 	if t.leased() {
 		if draft, err = t.render(ctx, req); err == nil {
 			return t.publishOrKeep(ctx, draft)
 		}
 	}
-	storeFailed := !errors.Is(err, fetch.ErrOrigin) && !errors.Is(err, store.ErrNoMemory) && !errors.Is(err, ErrLeaseLost) && ctx.Err() == nil
-	if storeFailed && draft.Meta().Kind == "" {
-		o := t.occasion()
-		o.NoBody = true // a stand-in may have one that S3 never had
-		draft, err = req.Render(ctx, t.p.store, o)
-	} else if storeFailed {
-		err = nil
+	if !errors.Is(err, fetch.ErrOrigin) && !errors.Is(err, store.ErrNoMemory) && !errors.Is(err, ErrLeaseLost) && ctx.Err() == nil {
+		// It is the store that has failed: after the render, or else before it.
+		if err = nil; draft.Meta().Kind == "" {
+			o := t.occasion()
+			o.NoBody = true // a stand-in may have one that S3 never had
+			draft, err = req.Render(ctx, t.p.store, o)
+		}
 	}
-	switch {
+	switch failed := errors.Is(err, fetch.ErrOrigin); {
 	case err == nil:
 		return t.standIn(draft), nil
-	case !errors.Is(err, fetch.ErrOrigin):
-	case !policy.HoldsPage(t.found.Meta(), t.p.env.Now()):
+	case failed && !policy.HoldsPage(t.found.Meta(), t.p.env.Now()):
 		return t.Mark(ctx, policy.Sign{Reason: req.Reason(), Error: t.blame(ctx, err)}), err
-	case t.leased():
+	case failed && t.leased():
 		t.fail(ctx, err)
 	}
 	return nil, err

@@ -102,7 +102,7 @@ func (s *Store) withBody(p route.Page, e *Entry, body entity.Body) *Entry {
 func (s *Store) Present(p route.Page, m *ddbmodel.Meta) entity.Page {
 	page := entity.Page{
 		Status: m.Status, Header: http.Header{}, ETag: m.ETag,
-		Received: m.Generated, Ruled: p.Rule.Declares(), CDNTTL: s.UntaggedTTL(),
+		Received: m.Generated, Ruled: p.Rule.Declares() && httpcache.RuleApplies(m.Status), CDNTTL: s.UntaggedTTL(),
 		Freshness: httpcache.Freshness{
 			Lifetime: m.Lifetime, Age: m.InitialAge, MustRevalidate: m.MustRevalidate,
 			StaleWhileRevalidate: m.StaleWhileRevalidate, StaleIfError: m.StaleIfError,
