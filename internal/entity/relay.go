@@ -48,10 +48,8 @@ func Relay(w http.ResponseWriter, req *http.Request, status int, body io.Reader)
 		h["Vary"] = withMember(h["Vary"], "Accept-Encoding")
 		if takesGzip(req) && (size < 0 || req.Proto != "HTTP/1.0") { // which has only the length to show a cut by
 			describeGzip(h)
-			packer, _ = quick.gzip.Get().(*gzip.Writer)
-			defer quick.gzip.Put(packer)
-			defer packer.Reset(nil)
-			packer.Reset(w)
+			// An encoder with a memory would hold a megabyte for as long as the visitor takes.
+			packer, _ = gzip.NewWriterLevel(w, gzip.StatelessCompression) // the level is valid
 			out = packer
 		}
 	}
@@ -67,10 +65,7 @@ func Relay(w http.ResponseWriter, req *http.Request, status int, body io.Reader)
 			if _, err := out.Write(part[:n]); err != nil {
 				return err
 			}
-			if packer != nil {
-				_ = packer.Flush() // a broken connection fails the next write
-			}
-			_ = control.Flush()
+			_ = control.Flush() // a broken connection fails the next write
 		}
 		switch {
 		case errors.Is(err, io.EOF) && packer != nil:

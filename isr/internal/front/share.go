@@ -113,10 +113,11 @@ func (v visit) drags(reply *fetch.Reply) bool {
 // rendered gives the visitor the page that their request made, whatever has been
 // purged since: it was asked for after they came. But it may be another variant.
 func (v visit) rendered(made *store.Entry, reply *fetch.Reply, facts policy.Shared, how httpcache.Outcome) (_ store.Sighting, answered bool) {
-	s := v.find(v.Env.Now(), made)
-	if s.Entry != made {
-		return s, false
+	if variant, ok := v.page.Rule.Variant(made.Meta.Vary, v.r.Header); !ok || variant != made.Meta.Key.Variant {
+		return v.find(v.Env.Now(), made), false
 	}
+	s := store.Sighting{Page: v.page.WithVariant(made.Meta.Key.Variant), Entry: made}
+	v.Store.Assess(v.r.Context(), &s, v.Env.Now())
 	a := alone{cookiesFor(facts), s.Purged}
 	if how.Stored = !made.Local; reply.Status == http.StatusNotModified {
 		return v.send(s, how, a)

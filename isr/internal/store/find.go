@@ -73,7 +73,7 @@ func (s *Store) sight(ctx context.Context, found *Sighting, h http.Header, now t
 		case !suits && (current || !s.mayBeReplaced(found.Entry, now)):
 			return false
 		case suits && (current || !s.bothDue(found, now)):
-			s.assess(ctx, found, now)
+			s.Assess(ctx, found, now)
 			// Even for a row that was just read, asking starts the pause before the next.
 			if found.Down || !s.shouldReload(found, now) || current {
 				return true
@@ -107,9 +107,9 @@ func (s *Store) bothDue(found *Sighting, now time.Time) bool {
 	return found.State == policy.Stale && s.shouldReload(found, now)
 }
 
-// assess judges a row for a visitor who arrived at now. What cannot be
+// Assess judges a row for a visitor who arrived at now. What cannot be
 // confirmed, for want of the ledger or of a row, is at best stale.
-func (s *Store) assess(ctx context.Context, found *Sighting, now time.Time) {
+func (s *Store) Assess(ctx context.Context, found *Sighting, now time.Time) {
 	if found.Entry == nil {
 		found.Judgement = policy.Nothing
 		return
