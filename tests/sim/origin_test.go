@@ -112,8 +112,8 @@ func (w *world) work(ctx context.Context, r *render, begin func() time.Duration)
 func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	r.id, r.began = len(w.renders)+1, time.Now()
 	r.read(req, w.pageAt(req.URL.Path))
-	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled && plain != nil {
-		r.unrouted = plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
+	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled {
+		r.unrouted = plain != nil && plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
 	}
 	r.overMarker = w.stored[r.variant].Text("kind") == "pass"
 	for _, f := range []fault{originError, originCut, originSilent, originStalls} {

@@ -103,8 +103,8 @@ var mutants = []mutant{
 	},
 	{
 		name: "visitors-second-read", breaks: "one-render", file: "isr/internal/protocol/visitor.go",
-		old: "err != nil || t.satisfied() ||",
-		new: "err != nil ||",
+		old: "case err == nil && t.satisfied():",
+		new: "case false:",
 	},
 	{
 		name: "scouts-lease", breaks: "one-render", file: "isr/internal/policy/plan.go",
@@ -183,12 +183,12 @@ var mutants = []mutant{
 	},
 	{
 		name: "own-after-refusal", breaks: "fail-open", file: "isr/internal/policy/plan.go",
-		old: "case httpcache.Refused(s.Status):",
+		old: "case s.Reason == Refused:",
 		new: "case false:",
 	},
 	{
 		name: "aborting-cut-stream", breaks: "atomic-publish", file: "isr/internal/front/share.go",
-		old: "panic(http.ErrAbortHandler)",
+		old: "peek.Abort(v.w)",
 		new: "return",
 	},
 	{
