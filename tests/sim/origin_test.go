@@ -115,6 +115,9 @@ func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled {
 		r.unrouted = plain != nil && plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
 	}
+	if !r.own && r.isTranslated() {
+		w.varied[r.untranslated()] = true
+	}
 	r.overMarker = w.stored[r.variant].Text("kind") == "pass"
 	for _, f := range []fault{originError, originCut, originSilent, originStalls} {
 		if r.fault == "" && w.strikes(f) {

@@ -97,7 +97,7 @@ func (w *world) checkPublish(by owner, meta fakeaws.Change, with []fakeaws.Chang
 		return c.New.Text("status") == "COMPLETED" && c.New.Text("result_s3_key") == meta.New.Text("s3_key")
 	}), subject, "%v published, and completed no request in the same write", by)
 
-	w.stored[as], w.varied[as] = meta.New, w.varied[as] || meta.New["vary"] != nil
+	w.stored[as] = meta.New
 	if meta.New.Text("kind") == "pass" {
 		w.checkMarker(by, as)
 	}

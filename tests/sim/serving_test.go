@@ -111,7 +111,10 @@ func (w *world) mustNotWait(v *visit) bool {
 	if (v.label() == "BYPASS" || v.leased && len(v.renders) == 0) && w.mayBeMarked(v) {
 		return false
 	}
-	return !v.process.troubled(w.waitingSince(v)) && holdsPage(w.storedFor(v.visitor)) &&
+	if now := w.storedFor(v.visitor); !holdsPage(now) || now.Key() != v.found.Key() {
+		return false // it has turned private, or begun to vary
+	}
+	return !v.process.troubled(w.waitingSince(v)) &&
 		!slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !w.servable(v.page, other.found) })
 }
 

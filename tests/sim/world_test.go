@@ -36,7 +36,7 @@ type world struct {
 	uploads  []upload
 	variants map[string]variant       // by partition
 	stored   map[variant]fakeaws.Item // the last META
-	varied   map[variant]bool         // one of its METAs has had a Vary
+	varied   map[variant]bool         // a shared reply has had a Vary
 	markers  map[variant]marker       // the last
 	holders  map[string]owner         // who last took each partition's lease
 	guarded  guardedWork
