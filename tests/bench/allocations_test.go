@@ -72,9 +72,10 @@ func hitters(t testing.TB, request string) (ours, bare func()) {
 
 	conn := dial(t, srv.SiteURL, request)
 	conn.read(t)
+	conn.read(t) // a first visit with cookies stores nothing
 	header, body := conn.read(t)
 	if cache := header.Get("X-Regen-Cache"); cache != "HIT" {
-		t.Fatalf("the second visit is a %s", cache)
+		t.Fatalf("the third visit is a %s", cache)
 	}
 	floor := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		maps.Copy(w.Header(), header)

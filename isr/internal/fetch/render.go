@@ -89,7 +89,7 @@ func (r *Request) exchange(ctx context.Context, st *store.Store, x policy.Exchan
 	}
 
 	d, why := x.Admit(rep.Reply, asked)
-	if x.Refresh == policy.RefreshIfSafe && r.Refreshes() && policy.Refreshable(new(d.Meta())) {
+	if r.Refreshes() && x.AsksAgain(d, rep.Header, r.order.Visitor) {
 		return d, errUnrefreshed
 	}
 	if why == "" && httpcache.Length(rep.Header) > r.f.MaxBodyBytes && !renewal {

@@ -32,10 +32,10 @@ func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache
 		if !httpcache.Safe(v.r.Method) {
 			v.invalidate(status, h)
 		}
-		if how.Detail == string(policy.Refused) {
-			httpcache.Privatize(h) // what a stranger was refused may be for this address alone
+		if why := policy.Reason(how.Detail); why == policy.Refused || why == policy.Personal {
+			httpcache.Privatize(h) // no stranger has had it, so it may be for this address alone
 		}
-		httpcache.Restrict(h, v.page.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
+		v.restrict(h)
 		how.Write(h)
 		v.count(how, 0)
 		return true
@@ -57,6 +57,12 @@ func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache
 	}
 }
 
+// restrict tells caches in front what they may do with a reply that is not stored.
+func (v visit) restrict(h http.Header) {
+	httpcache.Restrict(h, v.page.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
+	v.page.Rule.AddVary(h, nil)
+}
+
 // pass makes the own request of a visitor who has nothing to wait for. If its
 // reply shows that things have changed, a hint asks for a shared one.
 func (v visit) pass(s store.Sighting) {
@@ -67,17 +73,13 @@ func (v visit) pass(s store.Sighting) {
 	var hinted sending
 	defer func() { hinted.wait() }() // even after a panic
 	v.own(s, how, func(head httpcache.Reply) policy.Reason {
-		switch {
-		case s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
+		switch sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); {
+		case sign.Reason != "", v.barren(sign.Status), s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
 		case v.r.Method == http.MethodHead && s.Rule.Declares(): // even a link that works once would look storable
-		case s.Entry == nil && s.Reason == policy.ByVary:
-			if head.Status == http.StatusOK {
-				hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
-			}
-		default:
-			if sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); sign.Reason == "" && !v.barren(sign.Status) {
-				hinted = v.hint(s, sign.Variant, nil)
-			}
+		case s.Entry != nil || s.Reason != policy.ByVary:
+			hinted = v.hint(s, sign.Variant, nil)
+		case head.Status == http.StatusOK: // and it does not vary on what kept them from the page
+			hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
 		}
 		return ""
 	})
@@ -99,7 +101,7 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 		var sign policy.Sign
 		select {
 		case sign = <-signs:
-		case <-time.After(v.scoutsHold()):
+		case <-time.After(min(time.Second, v.Protocol.Beat())):
 			letGo(nil)
 			if sign = <-signs; sign.Status == 0 || sign.Reason == "" || step == policy.Guess {
 				l.Turn = v.Protocol.Alone(s)
@@ -129,5 +131,3 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 	})
 	_ = http.NewResponseController(v.w).Flush() // they need not wait for the marker
 }
-
-func (v visit) scoutsHold() time.Duration { return min(time.Second, v.Protocol.Beat()) }

@@ -142,7 +142,7 @@ func (v visit) relay(s store.Sighting, reply *fetch.Reply, facts policy.Shared, 
 		page.CDNTTL = v.Store.UntaggedTTL() // a purge may pass through a CDN before the body has
 		h = entity.Announce(page, reply.Header, v.Env.Now())
 	} else {
-		httpcache.Restrict(h, s.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
+		v.restrict(h)
 	}
 	if facts.Unframed && httpcache.Length(h) < 0 {
 		httpcache.Privatize(h) // a cache in front would keep it though it were cut

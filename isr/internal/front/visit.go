@@ -126,7 +126,6 @@ func (v visit) facts(s store.Sighting) policy.Visit {
 		PersonalMarker: m != nil && m.Personal,
 		Promising:      m != nil && s.Entry.Local && m.Kind == ddbmodel.KindVary,
 		WasDynamic:     m != nil && m.Kind == ddbmodel.KindPass && s.Rule.Declares() && m.Policy == s.Rule.Version && !policy.Reason(m.Reason).Failed(),
-		WaitedLong:     v.waited.forAnother && now.Sub(v.arrived) >= v.scoutsHold()/2,
 		Guessed:        v.guessed(now),
 		Waited:         v.waited.forAnother,
 		WaitedEnough:   v.waited.inVain || v.waited.rounds >= maxRounds,

@@ -97,7 +97,7 @@ func TestWhatFollowsAnOldRow(t *testing.T) {
 	if _, why := follow(old, 503, lasting); why != OriginFailed {
 		t.Errorf("an error replaces a page: %q", why)
 	}
-	if m, _ := follow(old, 200, lasting); fmt.Sprint(m.Vary) != "[A B]" || Refreshable(&m) {
+	if m, _ := follow(old, 200, lasting); fmt.Sprint(m.Vary) != "[A B]" || refreshable(&m) {
 		t.Errorf("a reply that showed nothing of them ended the Vary or the rewrite: %+v", m)
 	}
 	if m, _ := follow(old, 200, lasting, "A"); fmt.Sprint(m.Vary) != "[B]" {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/isr/internal/route"
 )
 
@@ -36,7 +37,7 @@ type Refresh int
 const (
 	NoRefresh Refresh = iota
 	RefreshNow
-	RefreshIfSafe // it is sent without them, and again with them if [Refreshable]
+	RefreshIfSafe // it is sent without them, and again with them if [Exchange.AsksAgain]
 )
 
 // Exchange is one shared request, as it is to be made and its reply judged.
@@ -66,7 +67,7 @@ func Ask(o Occasion, now time.Time) Exchange {
 		(old.Header["Etag"] != nil || old.Header["Last-Modified"] != nil && old.Renewals < maxRenewalsByDate)
 
 	switch unseen := old == nil || old.Kind == ddbmodel.KindVary; {
-	case !unseen && Refreshable(old):
+	case !unseen && refreshable(old):
 		x.Refresh = RefreshNow
 	case unseen && (o.Forced || o.Plain.Purged): // an origin may keep one page for all of a path's queries, variants and data
 		x.Refresh = RefreshIfSafe
@@ -74,11 +75,17 @@ func Ask(o Occasion, now time.Time) Exchange {
 	return x
 }
 
-// Refreshable reports whether a row's URL may be asked for with the headers that
+// AsksAgain reports whether d shows that a request may be repeated with those headers.
+// A reply that gives a browser a cookie is not thrown away: its link may work only once.
+func (x Exchange) AsksAgain(d Draft, reply, visitor http.Header) bool {
+	return x.Refresh == RefreshIfSafe && refreshable(&d.meta) && (reply["Set-Cookie"] == nil || !httpcache.Navigates(visitor))
+}
+
+// refreshable reports whether a row's URL may be asked for with the headers that
 // get past the origin's own cache. They may get past a login too, as they do in
 // Next.js. So they never go to a URL that turned strangers away: with a redirect,
 // a rewrite, an error that is not from Next.js's cache, or a reply that could not be stored.
-func Refreshable(m *ddbmodel.Meta) bool {
+func refreshable(m *ddbmodel.Meta) bool {
 	return m.Kind == ddbmodel.KindPage && !rewritten(m) && (m.Status/100 == 2 || m.Status/100 == 4 && m.Header["X-Nextjs-Cache"] != nil)
 }
 

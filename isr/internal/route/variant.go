@@ -79,6 +79,18 @@ func (p Page) Identifies(h http.Header) bool {
 	return p.Rule.hasOtherCookies(h)
 }
 
+// AddVary makes a reply name all that the rule and vary key on, as caches in front
+// must keep apart all that regen does.
+func (r *Rule) AddVary(reply http.Header, vary []string) {
+	keyed, said := slices.Concat(r.Headers, vary), httpcache.Vary(reply)
+	if len(r.Cookies) > 0 {
+		keyed = append(keyed, "Cookie")
+	}
+	if keyed = slices.DeleteFunc(Distinct(keyed), func(name string) bool { return slices.Contains(said, name) }); len(keyed) > 0 {
+		reply["Vary"] = slices.Concat(reply["Vary"], []string{strings.Join(keyed, ", ")})
+	}
+}
+
 // VariantHeader turns a variant back into the request headers that select it.
 func VariantHeader(variant string) http.Header {
 	values, _ := url.ParseQuery(variant) // it keeps what it can read

@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -109,14 +108,7 @@ func (s *Store) Present(p route.Page, m *ddbmodel.Meta) entity.Page {
 		},
 	}
 	maps.Copy(page.Header, m.Header)
-	// Caches in front must keep apart all that regen does.
-	keyed, said := slices.Concat(p.Rule.Headers, m.Vary), httpcache.Vary(m.Header)
-	if len(p.Rule.Cookies) > 0 {
-		keyed = append(keyed, "Cookie")
-	}
-	if keyed = slices.DeleteFunc(route.Distinct(keyed), func(name string) bool { return slices.Contains(said, name) }); len(keyed) > 0 {
-		page.Header["Vary"] = slices.Concat(page.Header["Vary"], []string{strings.Join(keyed, ", ")})
-	}
+	p.Rule.AddVary(page.Header, m.Vary)
 	if s.cfg.Invalidate != nil {
 		const maxCDNTags = 50 // CloudFront drops the rest
 		if tags := route.CDNTags(route.Targets(m)); len(tags) <= maxCDNTags {

@@ -51,7 +51,7 @@ func everyKind(folder string) []visit {
 		{path: "/" + folder + "/varied/a", keyed: "de", header: []string{"X-Language", "de"}},
 		{path: "/" + folder + "/varied/a", keyed: "fr", header: []string{"X-Language", "fr"}},
 		{path: "/ruled/" + folder + "/a"},
-		{path: "/ruled/" + folder + "/a", query: "?page=2&other=1", keyed: "EURtheme=dark", header: []string{"X-Currency", "EUR", "Cookie", "theme=dark"}},
+		{path: "/ruled/" + folder + "/a", query: "?page=2&utm_source=mail", keyed: "EURtheme=dark", header: []string{"X-Currency", "EUR", "Cookie", "theme=dark"}},
 	}
 }
 
