@@ -61,14 +61,16 @@ func (r *render) storable() bool {
 // always storable.
 func (w *world) mayGoOwn(v *visit) bool {
 	// While one visitor waits for a page, their process does not look for it again.
-	awaited := slices.ContainsFunc(w.beside(v), func(other *visit) bool { return !other.apart() && !other.foundPage })
+	awaited := slices.ContainsFunc(w.beside(v), func(other *visit) bool {
+		return !other.apart() && !other.foundPage || other != v && other.leased
+	})
 	first := awaited || !holdsPage(w.storedFor(v.visitor))
 	switch {
 	case v.apart():
 		return true
 	case w.mayBeMarked(v):
 		// A member's marker binds all who could have left it, and strangers who waited for it.
-		waited := first && v.found.Text("kind") != "pass" || w.waitingSince(v).Before(v.began)
+		waited := w.rowChanged(v) || w.waitingSince(v).Before(v.began)
 		return v.member() || v.ranged || v.head || waited
 	case v.head:
 		return first

@@ -28,7 +28,7 @@ func (w *world) checkNamesNobody(r *render) {
 // purged. As anyone can cause that, it must give them no say in the next page.
 func (w *world) foundPurged(v *visit) bool {
 	r := w.render(renderIn(v.found))
-	if r == nil || w.weather == storm || time.Since(r.began) >= v.lifetime+v.stale || w.storedFor(v.visitor).Text("generation") != v.found.Text("generation") {
+	if r == nil || w.weather == storm || time.Since(r.began) >= v.lifetime+v.stale || w.rowChanged(v) {
 		return false
 	}
 	return slices.ContainsFunc(w.purges, func(pu *purge) bool {

@@ -67,6 +67,11 @@ func (w *world) storedFor(v visitor) fakeaws.Item {
 	return plain
 }
 
+// rowChanged reports whether a META has been published for v since they came.
+func (w *world) rowChanged(v *visit) bool {
+	return w.storedFor(v.visitor).Text("generation") != v.found.Text("generation")
+}
+
 func holdsPage(meta fakeaws.Item) bool {
 	return meta.Text("kind") == "page" && meta.Int("ttl") > time.Now().Unix()
 }
