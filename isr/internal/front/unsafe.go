@@ -47,6 +47,10 @@ func (v visit) worthPurging(ctx context.Context, p route.Page, submits bool) boo
 	var varies bool
 	live := func(p route.Page) bool {
 		s, state, err := v.Store.Look(ctx, p, ddbmodel.Parts{Lock: true, Head: true})
+		if err == nil && !policy.Live(s.Row()) && !v.Env.Now().Before(state.LeaseExpires) {
+			// That read is no snapshot: a publish may have come between the row and the lease.
+			s, state, err = v.Store.Look(ctx, p, ddbmodel.Parts{})
+		}
 		if err != nil {
 			// This instance, at least, must not serve its copy. Whether others have one
 			// is unknown, so the purge is tried, and its failure logged.
