@@ -2,6 +2,7 @@ package isr_test
 
 import (
 	"context"
+	"crypto/x509"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -52,4 +53,18 @@ func TestStreamThatIsCutDoesNotLookWholeUnderARecover(t *testing.T) {
 	if body, err := io.ReadAll(resp.Body); err == nil {
 		t.Errorf("%q passes for the whole page", body)
 	}
+}
+
+func TestClientCertificateKeepsItsHeadersFromThePage(t *testing.T) {
+	w := newWorld(t)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "hello "+r.Header.Get("X-Name"), "Cache-Control", "s-maxage=60")
+	})
+	a := w.start()
+	a.get("/a")
+	w.advance(time.Minute)
+	r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "https://example.com/a", nil)
+	r.TLS.PeerCertificates, r.Header = []*x509.Certificate{{}}, http.Header{"X-Name": {"ann"}}
+	a.handler.ServeHTTP(httptest.NewRecorder(), r)
+	a.get("/a").is("HIT hello ")
 }

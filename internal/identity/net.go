@@ -83,9 +83,10 @@ func sameName(a, b string) bool {
 	return len(a) == len(b) && strings.EqualFold(strings.ReplaceAll(a, "_", "-"), strings.ReplaceAll(b, "_", "-"))
 }
 
-// Counts reports whether a cookie may say who is asking.
-func (n *Net) Counts(cookie string) bool {
-	return !Listed(n.ignored, cookie) || Listed(n.bypass, cookie)
+// Counts reports whether a cookie, as [Cookies] yields it, may say who is asking.
+// A proxy that joins lines with a comma can hide another cookie in an ignored one.
+func (n *Net) Counts(name, pair string) bool {
+	return !Listed(n.ignored, name) || Listed(n.bypass, name) || strings.Contains(pair, ", ")
 }
 
 // Names reports whether anything in a request may say who is asking.
@@ -95,8 +96,8 @@ func (n *Net) Names(r *http.Request) bool {
 			return true
 		}
 	}
-	for name := range Cookies(r.Header) {
-		if n.Counts(name) {
+	for name, pair := range Cookies(r.Header) {
+		if n.Counts(name, pair) {
 			return true
 		}
 	}

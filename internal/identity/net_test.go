@@ -36,6 +36,7 @@ func TestCookies(t *testing.T) {
 		{nil, nil, "_ga=1; session=2", true},
 		{nil, nil, "_gateway_session=1", true},
 		{nil, nil, "_hjem_session=1", true},
+		{nil, nil, "_ga=1, session=2", true},
 		{[]string{}, nil, "_ga=1", true},
 		{[]string{"theme"}, nil, "theme=dark", false},
 		{[]string{"theme"}, nil, "_ga=1", true},

@@ -24,7 +24,7 @@ var (
 // the reply has begun, its visitor can still read the rest.
 func (r *Request) Render(ctx context.Context, st *store.Store, o policy.Occasion) (policy.Draft, error) {
 	o.Visitor, o.Learned, o.Forget = r.order.Visitor != nil, r.order.Learned != "", r.order.Forget
-	o.Stranger, o.NoBody = o.Visitor && !o.Page.Identifies(r.order.Visitor), o.NoBody || r.order.NoBody
+	o.Stranger, o.NoBody = o.Visitor && !r.order.Certified && !o.Page.Identifies(r.order.Visitor), o.NoBody || r.order.NoBody
 	for x := policy.Ask(o, r.f.env.Now()); ; r.reply = nil {
 		d, err := r.ask(ctx, st, x)
 		switch {
@@ -89,8 +89,11 @@ func (r *Request) exchange(ctx context.Context, st *store.Store, x policy.Exchan
 	}
 
 	d, why := x.Admit(rep.Reply, asked)
-	if r.Refreshes() && x.AsksAgain(d, rep.Header, r.order.Visitor) {
-		return d, errUnrefreshed
+	if r.Refreshes() {
+		var again bool
+		if d, again = x.AsksAgain(d, rep.Header, r.order.Visitor); again {
+			return d, errUnrefreshed
+		}
 	}
 	if why == "" && httpcache.Length(rep.Header) > r.f.MaxBodyBytes && !renewal {
 		d, why = x.Marker(policy.TooLarge, rep.Reply), policy.TooLarge

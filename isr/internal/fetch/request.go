@@ -53,10 +53,11 @@ type Order struct {
 	Origin http.Handler
 	// Visitor is the header of the visitor who waits for it, if any. It is sent
 	// only as [policy.Ask] says, and never if it names them.
-	Visitor http.Header
-	NoBody  bool     // the stored page's body cannot be had
-	Learned string   // a variant to render in place of the page's own
-	Forget  []string // headers that the page no longer varies on
+	Visitor   http.Header
+	Certified bool     // they are named by a client certificate
+	NoBody    bool     // the stored page's body cannot be had
+	Learned   string   // a variant to render in place of the page's own
+	Forget    []string // headers that the page no longer varies on
 }
 
 // A Request is one shared request. The protocol has it rendered, a visitor may

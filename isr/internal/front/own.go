@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/regen/regen/internal/entity"
@@ -22,6 +23,9 @@ func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache
 	// The origin gets a copy, as middleware often takes off a credential that it has checked.
 	r, h, asked := v.r.Clone(v.r.Context()), v.w.Header(), v.Env.Now()
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
+	if heard != nil && strings.HasPrefix(r.Header.Get("Upgrade"), "h2") {
+		delete(r.Header, "Upgrade") // an offer that would open a tunnel in place of the reply
+	}
 	entity.RestoreIfMatch(r.Header)
 	outer := h.Clone()
 	label := func(status int) (pass bool) {
@@ -73,6 +77,9 @@ func (v visit) pass(s store.Sighting) {
 	var hinted sending
 	defer func() { hinted.wait() }() // even after a panic
 	v.own(s, how, func(head httpcache.Reply) policy.Reason {
+		if s.Entry == nil && httpcache.Absent(head.Status) {
+			v.learn(s, head.Status, false)
+		}
 		switch sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); {
 		case sign.Reason != "", v.barren(sign.Status), s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
 		case v.r.Method == http.MethodHead && s.Rule.Declares(): // even a link that works once would look storable

@@ -9,6 +9,7 @@ import (
 
 	"github.com/regen/regen/internal/entity"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
 	"github.com/regen/regen/internal/peek"
 	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/instance"
@@ -23,7 +24,7 @@ const atOnce = 50 * time.Millisecond
 // share makes the shared request. The protocol takes its reply to the store on
 // a goroutine of its own, so the visitor and the publish do not wait for each other.
 func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool) {
-	req := v.Fetcher.Request(fetch.Order{Origin: v.origin, Visitor: v.r.Header, NoBody: s.Reason == policy.BodyLost})
+	req := v.Fetcher.Request(fetch.Order{Origin: v.origin, Visitor: v.r.Header, Certified: identity.Certified(v.r), NoBody: s.Reason == policy.BodyLost})
 	defer req.Close()
 	var made *store.Entry
 	var err error

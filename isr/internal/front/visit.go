@@ -128,6 +128,7 @@ func (v visit) facts(s store.Sighting) policy.Visit {
 		WasDynamic:     m != nil && m.Kind == ddbmodel.KindPass && s.Rule.Declares() && m.Policy == s.Rule.Version && !policy.Reason(m.Reason).Failed(),
 		Guessed:        v.guessed(now),
 		Waited:         v.waited.forAnother,
+		LetGo:          v.waited.letGo,
 		WaitedEnough:   v.waited.inVain || v.waited.rounds >= maxRounds,
 	}
 }

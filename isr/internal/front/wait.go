@@ -17,6 +17,7 @@ type waiting struct {
 	rounds     int
 	horizon    *int64 // see [policy.Awaited]
 	forAnother bool
+	letGo      bool
 	inVain     bool // for too long, or for a request that failed
 }
 
@@ -41,7 +42,8 @@ func (v visit) elect(s store.Sighting, step policy.Step, waited *waiting) (l *le
 	} else if l, news, err = v.stand(s, step, flight); l != nil {
 		return l, nil
 	}
-	waited.forAnother, waited.inVain = true, err != nil || v.Env.Now().Sub(v.arrived) >= v.longestRender()
+	waited.forAnother, waited.letGo = true, news == nil
+	waited.inVain = err != nil || v.Env.Now().Sub(v.arrived) >= v.longestRender()
 	return nil, news
 }
 

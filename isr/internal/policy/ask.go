@@ -76,9 +76,14 @@ func Ask(o Occasion, now time.Time) Exchange {
 }
 
 // AsksAgain reports whether d shows that a request may be repeated with those headers.
-// A reply that gives a browser a cookie is not thrown away: its link may work only once.
-func (x Exchange) AsksAgain(d Draft, reply, visitor http.Header) bool {
-	return x.Refresh == RefreshIfSafe && refreshable(&d.meta) && (reply["Set-Cookie"] == nil || !httpcache.Navigates(visitor))
+// A reply that gives a browser a cookie is not thrown away, as its link may work only
+// once. It is stored as stale instead, for a hint to replace.
+func (x Exchange) AsksAgain(d Draft, reply, visitor http.Header) (Draft, bool) {
+	if x.Refresh != RefreshIfSafe || !refreshable(&d.meta) {
+		return d, false
+	}
+	d.meta.InitialAge = max(d.meta.InitialAge, d.meta.Lifetime)
+	return d, reply["Set-Cookie"] == nil || !httpcache.Navigates(visitor)
 }
 
 // refreshable reports whether a row's URL may be asked for with the headers that

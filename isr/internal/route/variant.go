@@ -52,8 +52,8 @@ func (r *Rule) Variant(vary []string, h http.Header) (variant string, ok bool) {
 
 // hasOtherCookies reports whether a request has a cookie that counts and is in no key.
 func (r *Rule) hasOtherCookies(h http.Header) bool {
-	for name := range identity.Cookies(h) {
-		if r.Identity.Counts(name) && !identity.Listed(r.Cookies, name) {
+	for name, pair := range identity.Cookies(h) {
+		if r.Identity.Counts(name, pair) && !identity.Listed(r.Cookies, name) {
 			return true
 		}
 	}
