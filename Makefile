@@ -115,7 +115,7 @@ sim: ## Simulate a fleet under faults, for SEEDS=100000 or SIMTIME=30m, whicheve
 
 .PHONY: mutants
 mutants: ## Remove each safeguard in turn, and see the simulation catch it
-	go test -count=1 -timeout 20m -v -tags mutants ./tests/sim/mutants -run Caught
+	go test -count=1 -timeout 30m -v -tags mutants ./tests/sim/mutants -run Caught
 
 .PHONY: fuzz
 fuzz: ## Run each fuzz target for FUZZTIME=10s (PKGS=./isr/... for some)

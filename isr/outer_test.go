@@ -41,6 +41,7 @@ func TestStreamThatIsCutDoesNotLookWholeUnderARecover(t *testing.T) {
 	}))
 	defer server.Close()
 	req, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil)
+	req.Header.Set("Accept-Encoding", "identity") // gzip would show the cut by itself
 	resp, err := server.Client().Do(req)
 	close(cut)
 	if err != nil {
