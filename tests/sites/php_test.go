@@ -4,6 +4,7 @@ package sites
 
 import (
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -35,8 +36,10 @@ func TestPHP(t *testing.T) {
 		for _, cache := range []string{"MISS", "HIT"} {
 			r := get(t, s.Site+"/")
 			r.expect(t, cache, "Hello, stranger.")
-			if cookies := r.Cookies(); len(cookies) > 0 {
-				t.Errorf("a %s sets %v", cache, cookies)
+			// The session that the shared request started goes to its visitor alone.
+			cookies, private := r.Cookies(), strings.HasPrefix(r.Header.Get("Cache-Control"), "private")
+			if first := cache == "MISS"; (len(cookies) > 0) != first || private != first {
+				t.Errorf("a %s sets %v, with Cache-Control: %s", cache, cookies, r.Header.Get("Cache-Control"))
 			}
 		}
 		b.open("/")
