@@ -2,12 +2,11 @@ package app
 
 import (
 	"net/http"
-	"net/url"
-	"strings"
 
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/ddbstore"
 	"github.com/regen/regen/idempotency/idemhttp"
+	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/internal/settings"
 )
 
@@ -54,7 +53,6 @@ func (a *App) scopeByHost(next http.Handler) http.Handler {
 		return next
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: r.Host}).Hostname()), ".")
-		next.ServeHTTP(w, r.WithContext(idempotency.ContextWithScope(r.Context(), host)))
+		next.ServeHTTP(w, r.WithContext(idempotency.ContextWithScope(r.Context(), httpcache.Hostname(r.Host))))
 	})
 }

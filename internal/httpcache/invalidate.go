@@ -118,6 +118,11 @@ func InvalidatedURLs(r *http.Request, status int, h http.Header) []*url.URL {
 	return urls
 }
 
+// Hostname returns a Host header in lower case, less its port and final dot.
+func Hostname(host string) string {
+	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: host}).Hostname()), ".")
+}
+
 // OnHost reports whether a reference stays on host. The scheme is not compared: TLS often ends in front of regen.
 func OnHost(ref *url.URL, host string) bool {
 	if ref.Scheme == "" && ref.Host == "" {

@@ -4,6 +4,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/regen/regen/internal/httpcache"
 )
 
 // sites are the schemes and hosts at which visitors find the origin's pages.
@@ -30,7 +32,7 @@ func newSites(cfg Config) sites {
 func (s sites) of(host string) *url.URL {
 	// Of two entries for one name, the coordinator takes the last.
 	for _, site := range slices.Backward(s.all) {
-		if !s.byHost || strings.EqualFold(hostname(site.Host), hostname(host)) {
+		if !s.byHost || httpcache.Hostname(site.Host) == httpcache.Hostname(host) {
 			return site
 		}
 	}
@@ -40,11 +42,6 @@ func (s sites) of(host string) *url.URL {
 // include reports whether a server is one of the sites, by either scheme.
 func (s sites) include(server *url.URL) bool {
 	return slices.ContainsFunc(s.all, func(site *url.URL) bool { return sameServer(site, server) })
-}
-
-// hostname returns a Host less its port and final dot.
-func hostname(host string) string {
-	return strings.TrimSuffix((&url.URL{Host: host}).Hostname(), ".")
 }
 
 // sameHost reports whether a browser takes a Host for the site's own.

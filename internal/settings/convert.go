@@ -10,6 +10,7 @@ import (
 
 	"github.com/bmatcuk/doublestar/v4"
 
+	"github.com/regen/regen/internal/dataurl"
 	"github.com/regen/regen/internal/origin"
 	"github.com/regen/regen/internal/webhook"
 	"github.com/regen/regen/isr"
@@ -23,8 +24,10 @@ func (s *Settings) Proxy() origin.Config {
 	}
 	if slices.ContainsFunc(s.Routes, keysOnProto) {
 		cfg.KeysOnProto = func(path string) bool {
-			i := s.RouteOf(path)
-			return i >= 0 && keysOnProto(s.Routes[i])
+			return slices.ContainsFunc(append(dataurl.Owners(path), path), func(path string) bool {
+				i := s.RouteOf(path)
+				return i >= 0 && keysOnProto(s.Routes[i])
+			})
 		}
 	}
 	return cfg

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/dataurl"
 	"github.com/regen/regen/internal/httpcache"
 )
 
@@ -23,7 +24,7 @@ func (p Page) WithVariant(variant string) Page {
 
 // Plain returns the page that p is a query, a variant or the data of, or else p.
 func (p Page) Plain() Page {
-	if owners := owners(p.Key.Path); owners != nil {
+	if owners := dataurl.Owners(p.Key.Path); owners != nil {
 		p.Key.Path = owners[0]
 	}
 	p.Key.Query, p.Key.Variant = "", ""
@@ -31,7 +32,7 @@ func (p Page) Plain() Page {
 }
 
 // IsData reports whether p has an owner.
-func (p Page) IsData() bool { return owners(p.Key.Path) != nil }
+func (p Page) IsData() bool { return dataurl.Owners(p.Key.Path) != nil }
 
 // Target takes in all of the queries, variants and data of p's path.
 func (p Page) Target() ddbmodel.Target { return pathTarget(p.Key.Tenant, p.Key.Path) }
@@ -49,7 +50,7 @@ func (p Page) LeadsBack(location string) bool {
 		return true
 	}
 	// Where the site's own name is not known, any host may be it.
-	sameHost := to.Host == "" || p.Tenant.addr == "" || hostname(to.Host) == hostname(p.Tenant.addr)
+	sameHost := to.Host == "" || p.Tenant.addr == "" || httpcache.Hostname(to.Host) == httpcache.Hostname(p.Tenant.addr)
 	query := escapeQuery(to.RawQuery)
 	return sameHost && canonicalPath("/"+strings.TrimPrefix(to.EscapedPath(), "/")) == p.Key.Path && (query == p.Key.Query || p.Rule.query(query) == p.Key.Query)
 }

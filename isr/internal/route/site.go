@@ -14,6 +14,8 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/dataurl"
+	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/internal/identity"
 )
 
@@ -66,7 +68,7 @@ func New(cfg Config) (*Site, error) {
 		s.tenants[""] = &Tenant{Name: cfg.Tenant, scheme: public.Scheme, addr: public.Host}
 	}
 	for _, addr := range cfg.Hosts {
-		host := hostname(addr)
+		host := httpcache.Hostname(addr)
 		if host == "" || len(host) > 253 || strings.ContainsAny(addr, "/#*@ ") {
 			return nil, fmt.Errorf(`the host %q is not like "www.example.com"`, addr)
 		}
@@ -76,18 +78,13 @@ func New(cfg Config) (*Site, error) {
 	return s, nil
 }
 
-// hostname returns a Host header in lower case, less its port and final dot.
-func hostname(host string) string {
-	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: host}).Hostname()), ".")
-}
-
 // Serving returns the tenant of a visitor's Host, or nil.
 func (s *Site) Serving(host string) *Tenant {
-	// The exact name comes before hostname's, as an IPv6 address has no brackets in a hint.
+	// The exact name comes first, as an IPv6 address has no brackets in a hint.
 	if t := cmp.Or(s.tenants[""], s.tenants[host]); t != nil {
 		return t
 	}
-	return s.tenants[hostname(host)]
+	return s.tenants[httpcache.Hostname(host)]
 }
 
 // Named returns the tenant that a caller means. Where there is only one, it
@@ -121,7 +118,7 @@ func (s *Site) At(t *Tenant, path, query string) Page {
 	p := Page{Key: ddbmodel.PageKey{Tenant: t.Name, DeployID: s.DeployID, Path: path, Query: query}, Tenant: t}
 	var inherited bool
 	decoded := decodePath(path)
-	if owners := owners(decoded); owners != nil {
+	if owners := dataurl.Owners(decoded); owners != nil {
 		p.Rule, inherited = s.dataRule(decoded, owners)
 	} else {
 		p.Rule = s.ruleFor(decoded)
@@ -156,6 +153,21 @@ func (s *Site) ruleFor(paths ...string) *Rule {
 		}
 	}
 	return s.noRule
+}
+
+// dataRule returns the rule of a data URL, and whether that is its owner's.
+func (s *Site) dataRule(path string, owners []string) (r *Rule, inherited bool) {
+	for owner := range slices.Chunk(owners, 2) {
+		if r := s.ruleFor(owner...); r.Bypass {
+			return r, true
+		}
+	}
+	for _, r := range s.rules {
+		if r.matches(path) && !slices.ContainsFunc(owners, r.matches) {
+			return r, false
+		}
+	}
+	return s.ruleFor(owners[:2]...), true
 }
 
 func (r *Rule) matches(path string) bool { return doublestar.MatchUnvalidated(r.Match, path) }

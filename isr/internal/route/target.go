@@ -9,6 +9,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/dataurl"
 )
 
 const (
@@ -44,7 +45,7 @@ func TagTarget(tenant, tag string) ddbmodel.Target {
 func Targets(m *ddbmodel.Meta) []ddbmodel.Target {
 	var targets []ddbmodel.Target
 	tenant := m.Key.Tenant
-	for _, path := range append(owners(m.Key.Path), m.Key.Path) {
+	for _, path := range append(dataurl.Owners(m.Key.Path), m.Key.Path) {
 		parts := segments(path)
 		targets = append(targets, pathTarget(tenant, path))
 		for depth := range min(len(parts), maxDepth) + 1 {

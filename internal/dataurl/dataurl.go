@@ -1,15 +1,15 @@
-package route
+// Package dataurl knows the URLs from which frameworks fetch a page's data.
+package dataurl
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 )
 
-// owners returns the paths of the page whose data a framework fetches
-// from path, or nil if it is no data URL. They come in pairs of [spellings],
+// Owners returns the paths of the page whose data a framework fetches
+// from path, or nil if it is no data URL. They come in pairs of spellings,
 // of which the first is the likeliest.
-func owners(path string) []string {
+func Owners(path string) []string {
 	if base, rest, ok := strings.Cut(path, "/_next/data/"); ok {
 		return nextOwners(base, rest)
 	}
@@ -25,7 +25,7 @@ func owners(path string) []string {
 	return nil
 }
 
-// nextOwners is owners for Next.js's BASE/_next/data/BUILD/PAGE.json.
+// nextOwners is Owners for Next.js's BASE/_next/data/BUILD/PAGE.json.
 func nextOwners(base, rest string) []string {
 	_, page, _ := strings.Cut(rest, "/")
 	page, ok := strings.CutSuffix("/"+page, ".json")
@@ -48,19 +48,4 @@ func nextOwners(base, rest string) []string {
 func spellings(path string) []string {
 	path = strings.TrimRight(path, "/")
 	return []string{cmp.Or(path, "/"), path + "/"}
-}
-
-// dataRule returns the rule of a data URL, and whether that is its owner's.
-func (s *Site) dataRule(path string, owners []string) (r *Rule, inherited bool) {
-	for owner := range slices.Chunk(owners, 2) {
-		if r := s.ruleFor(owner...); r.Bypass {
-			return r, true
-		}
-	}
-	for _, r := range s.rules {
-		if r.matches(path) && !slices.ContainsFunc(owners, r.matches) {
-			return r, false
-		}
-	}
-	return s.ruleFor(owners[:2]...), true
 }
