@@ -1,6 +1,7 @@
 package entity
 
 import (
+	"net/http"
 	"strconv"
 	"strings"
 )
@@ -8,8 +9,29 @@ import (
 // negotiate picks the coding to send for the lines of an Accept-Encoding (RFC 9110 §12.5.3): the one
 // with the highest weight, and of equals the shortest. If none is acceptable it picks identity.
 func (b *Body) negotiate(acceptEncoding []string) coding {
+	best, weights := identity, weigh(acceptEncoding)
+	for c := range codings {
+		if weights[c] == 0 || len(b.parts[c]) == 0 {
+			continue
+		}
+		if weights[c] > weights[best] || weights[c] == weights[best] && len(b.parts[c]) <= len(b.parts[best]) {
+			best = c
+		}
+	}
+	return best
+}
+
+// AcceptsGzip reports whether a request allows gzip, even if it would rather have plain bytes.
+func AcceptsGzip(request http.Header) bool { return weigh(request["Accept-Encoding"])[gzipped] > 0 }
+
+func prefersGzip(request http.Header) bool {
+	weights := weigh(request["Accept-Encoding"])
+	return weights[gzipped] > 0 && weights[gzipped] >= weights[identity]
+}
+
+// weigh returns the weight that the lines of an Accept-Encoding give each coding.
+func weigh(acceptEncoding []string) (weights [codings]float64) {
 	var (
-		weights  [codings]float64
 		named    [codings]bool
 		wildcard float64
 	)
@@ -32,19 +54,12 @@ func (b *Body) negotiate(acceptEncoding []string) coding {
 			weights[c], named[c] = weight(params), true
 		}
 	}
-	best := identity
 	for c := range codings {
 		if !named[c] {
 			weights[c] = wildcard
 		}
-		if weights[c] == 0 || len(b.parts[c]) == 0 {
-			continue
-		}
-		if weights[c] > weights[best] || weights[c] == weights[best] && len(b.parts[c]) <= len(b.parts[best]) {
-			best = c
-		}
 	}
-	return best
+	return weights
 }
 
 // weight reads the "q=0.5" after a coding. One that cannot be read is zero, which at worst costs compression.

@@ -46,8 +46,8 @@ func Relay(w http.ResponseWriter, req *http.Request, status int, body io.Reader)
 	var packer *gzip.Writer
 	if h["Content-Encoding"] == nil && Compressible(h) && (size < 0 || size >= smallBody) {
 		h["Vary"] = withMember(h["Vary"], "Accept-Encoding")
-		if takesGzip(req) && (size < 0 || req.Proto != "HTTP/1.0") { // which has only the length to show a cut by
-			describeGzip(h)
+		if prefersGzip(req.Header) && (size < 0 || req.Proto != "HTTP/1.0") { // which has only the length to show a cut by
+			DescribeGzip(h)
 			// An encoder with a memory would hold a megabyte for as long as the visitor takes.
 			packer, _ = gzip.NewWriterLevel(w, gzip.StatelessCompression) // the level is valid
 			out = packer
@@ -78,13 +78,8 @@ func Relay(w http.ResponseWriter, req *http.Request, status int, body io.Reader)
 	}
 }
 
-func takesGzip(req *http.Request) bool {
-	shorter := Body{parts: [codings][]byte{identity: {0, 0}, gzipped: {0}}}
-	return shorter.negotiate(req.Header["Accept-Encoding"]) == gzipped
-}
-
-// describeGzip edits the header of plain bytes that are about to be compressed.
-func describeGzip(h http.Header) {
+// DescribeGzip edits the header of plain bytes that are about to be compressed.
+func DescribeGzip(h http.Header) {
 	maps.DeleteFunc(h, func(name string, _ []string) bool {
 		return httpcache.DescribesBytes(name) || name == "Content-Length" || name == "Accept-Ranges"
 	})

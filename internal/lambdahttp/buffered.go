@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/regen/regen/internal/entity"
 )
 
 const (
@@ -41,7 +43,7 @@ func (x *exchange) collect() (payload []byte, err error) {
 			return payload, nil
 		}
 	}
-	if len(res.body) <= maxBody && res.compressible() && acceptsGzip(x.ev.header()) {
+	if len(res.body) <= maxBody && res.compressible() && entity.AcceptsGzip(x.ev.header()) {
 		if payload = res.gzipped().encode(x.ev); len(payload) <= maxPayload {
 			return payload, nil
 		}
@@ -61,13 +63,9 @@ func (res response) gzipped() response {
 	zw.Close()
 
 	h := res.header.Clone()
-	h.Set("Content-Encoding", "gzip")
+	entity.DescribeGzip(h)
 	h.Set("Content-Length", strconv.Itoa(buf.Len()))
 	h.Add("Vary", "Accept-Encoding")
-	h.Del("Accept-Ranges")
-	if etag := h.Get("Etag"); strings.HasPrefix(etag, `"`) {
-		h.Set("Etag", "W/"+etag) // the same page, but no longer the same bytes
-	}
 	return response{res.status, h, buf.Bytes()}
 }
 
@@ -97,15 +95,4 @@ func (res response) encode(ev *event) []byte {
 	enc.SetEscapeHTML(false)
 	_ = enc.Encode(out) // strings and numbers always encode
 	return buf.Bytes()
-}
-
-func acceptsGzip(h http.Header) bool {
-	for coding := range strings.SplitSeq(strings.Join(h["Accept-Encoding"], ","), ",") {
-		name, weight, _ := strings.Cut(strings.ToLower(strings.ReplaceAll(coding, " ", "")), ";q=")
-		if name == "gzip" {
-			q, err := strconv.ParseFloat(weight, 64)
-			return err != nil || q > 0
-		}
-	}
-	return false
 }

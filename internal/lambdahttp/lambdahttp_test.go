@@ -102,6 +102,7 @@ func TestLargePage(t *testing.T) {
 	serve := func(body []byte) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Etag", `"v1"`)
+			w.Header().Set("Content-Digest", "sha-256=:cGxhaW4=:")
 			w.Write(body)
 		}
 	}
@@ -115,6 +116,9 @@ func TestLargePage(t *testing.T) {
 		}
 		if !bytes.Equal(must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(res.body))))), text) {
 			t.Error("the compressed page differs")
+		}
+		if digest := res.header["Content-Digest"]; digest != nil {
+			t.Errorf("it has the plain bytes' digest, %q", digest)
 		}
 		for accept, body := range map[string][]byte{"gzip;q=0": text, "gzip": noise} {
 			res := fe.visit(t, fe.adapter(serve(body)), get("/", "Accept-Encoding", accept))

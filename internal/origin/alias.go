@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/regen/regen/internal/peek"
 )
 
 // Aliases lets a visitor use the site by another name than the public one, such as localhost,
@@ -29,7 +31,7 @@ func Aliases(cfg Config, next http.Handler) http.Handler {
 		if isAlias(r, site) {
 			r = r.WithContext(r.Context())
 			r.Host = site.Host // so that a POST purges the page that its reply names
-			w = &aliasWriter{ResponseWriter: w, request: r, site: site}
+			w = relativizing(w, r, site)
 		}
 		next.ServeHTTP(w, r)
 	})
@@ -52,25 +54,18 @@ func isAlias(r *http.Request, site *url.URL) bool {
 	return !sameHost(site, r.Host) || !stepsUp && scheme(r) != site.Scheme
 }
 
-// An aliasWriter turns a reply's references to the public site into paths.
-type aliasWriter struct {
-	http.ResponseWriter
-	request *http.Request
-	site    *url.URL
-}
-
-func (w *aliasWriter) WriteHeader(status int) {
-	h := w.Header()
-	for _, name := range locations {
-		ref := h.Get(name)
-		server, rest := splitAddress(ref)
-		onSite := server != nil && (server.Scheme == "" || server.Scheme == w.site.Scheme) && sameHost(w.site, server.Host)
-		if onSite && !asksAgain(w.request, status, h, ref) {
-			h.Set(name, rootPath(rest))
+// relativizing returns a writer that turns a reply's references to the public site into paths.
+func relativizing(w http.ResponseWriter, r *http.Request, site *url.URL) http.ResponseWriter {
+	return peek.New(w, func(status int) bool {
+		h := w.Header()
+		for _, name := range locations {
+			ref := h.Get(name)
+			server, rest := splitAddress(ref)
+			onSite := server != nil && (server.Scheme == "" || server.Scheme == site.Scheme) && sameHost(site, server.Host)
+			if onSite && !asksAgain(r, status, h, ref) {
+				h.Set(name, rootPath(rest))
+			}
 		}
-	}
-	w.ResponseWriter.WriteHeader(status)
+		return true
+	})
 }
-
-// Unwrap lets an [http.ResponseController] flush and hijack.
-func (w *aliasWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
