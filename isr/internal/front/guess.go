@@ -30,9 +30,6 @@ func (v visit) guessed(now time.Time) bool {
 	return v.page.Key.Query != "" && ofPath.Guesses(now) || ofFolder.Guesses(now)
 }
 
-// barren finds one more of a streak of 404s, which is not worth a hint though it could be stored.
-func (v visit) barren(status int) bool { return httpcache.Absent(status) && v.guessed(v.Env.Now()) }
-
 // learn adds the first reply for s's page to the streaks, or ends them.
 func (v visit) learn(s store.Sighting, status int, storable bool) {
 	queries, folder, inRoot := v.neighbours()

@@ -17,9 +17,13 @@ import (
 )
 
 // own gives the origin the visitor's own request, and the visitor its reply, or
-// s's page if that covers a failure. Heard, if not nil, first sees the reply's
-// header, and may give a reason for Cache-Status.
-func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache.Reply) policy.Reason) {
+// s's page if that covers a failure. Why is the reason for a bypass, or "" for a miss.
+// Heard, if not nil, first sees the reply's header, and may give a later reason.
+func (v visit) own(s store.Sighting, why policy.Reason, heard func(httpcache.Reply) policy.Reason) {
+	how := missed(s)
+	if why != "" {
+		how = bypassed(why)
+	}
 	// The origin gets a copy, as middleware often takes off a credential that it has checked.
 	r, h, asked := v.r.Clone(v.r.Context()), v.w.Header(), v.Env.Now()
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
@@ -31,13 +35,14 @@ func (v visit) own(s store.Sighting, how httpcache.Outcome, heard func(httpcache
 	label := func(status int) (pass bool) {
 		httpcache.Canonicalize(h)
 		if heard != nil && r.Context().Err() == nil {
-			how.Detail = cmp.Or(string(heard(httpcache.Reply{Status: status, Header: peek.Added(outer, h), Requested: asked, Received: v.Env.Now()})), how.Detail)
+			why = cmp.Or(heard(httpcache.Reply{Status: status, Header: peek.Added(outer, h), Requested: asked, Received: v.Env.Now()}), why)
+			how.Detail = cmp.Or(string(why), how.Detail)
 		}
 		if !httpcache.Safe(v.r.Method) {
 			v.invalidate(status, h)
 		}
-		if why := policy.Reason(how.Detail); why == policy.Refused || why == policy.Personal {
-			httpcache.Privatize(h) // no stranger has had it, so it may be for this address alone
+		if why.Private() {
+			httpcache.Privatize(h)
 		}
 		v.restrict(h)
 		how.Write(h)
@@ -70,22 +75,20 @@ func (v visit) restrict(h http.Header) {
 // pass makes the own request of a visitor who has nothing to wait for. If its
 // reply shows that things have changed, a hint asks for a shared one.
 func (v visit) pass(s store.Sighting) {
-	how := missed(s)
+	var why policy.Reason
 	if s.State == policy.Passed {
-		how = bypassed(s.Reason)
+		why = s.Reason
 	}
 	var hinted sending
 	defer func() { hinted.wait() }() // even after a panic
-	v.own(s, how, func(head httpcache.Reply) policy.Reason {
+	v.own(s, why, func(head httpcache.Reply) policy.Reason {
 		if s.Entry == nil && httpcache.Absent(head.Status) {
 			v.learn(s, head.Status, false)
 		}
-		switch sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); {
-		case sign.Reason != "", v.barren(sign.Status), s.Down, v.waited.inVain, httpcache.Withholds(v.r.Header):
-		case v.r.Method == http.MethodHead && s.Rule.Declares(): // even a link that works once would look storable
-		case s.Entry != nil || s.Reason != policy.ByVary:
+		switch sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); v.sequel(s, sign) {
+		case policy.HintRender:
 			hinted = v.hint(s, sign.Variant, nil)
-		case head.Status == http.StatusOK: // and it does not vary on what kept them from the page
+		case policy.HintForget:
 			hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
 		}
 		return ""
@@ -123,18 +126,25 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 		}
 		s.Entry = l.Mark(ctx, sign)
 		v.learn(s, sign.Status, sign.Reason == "")
-		if letGo(s.Entry); sign.Reason == "" && !s.Down && !v.barren(sign.Status) {
+		if letGo(s.Entry); v.sequel(s, sign) == policy.HintRender {
 			v.hint(s, sign.Variant, nil).wait()
 		}
 	})()
 	defer close(signs)
 
 	who := v.visitor(s.Page)
-	v.own(s, missed(s), func(head httpcache.Reply) policy.Reason {
+	v.own(s, "", func(head httpcache.Reply) policy.Reason {
 		sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes)
 		sign.Personal = who.Particular()
 		signs <- sign
 		return cmp.Or(sign.Reason, policy.Personal)
 	})
 	_ = http.NewResponseController(v.w).Flush() // they need not wait for the marker
+}
+
+func (v visit) sequel(s store.Sighting, sign policy.Sign) policy.Sequel {
+	return policy.Follow(policy.Own{
+		Sign: sign, Visitor: v.visitor(s.Page), Ruled: s.Rule.Declares(), KeptByVary: s.Entry == nil && s.Reason == policy.ByVary,
+		Guessed: v.guessed(v.Env.Now()), Down: s.Down, WaitedEnough: v.waited.inVain,
+	})
 }

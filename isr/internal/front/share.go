@@ -69,7 +69,7 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 	switch req.Close(); {
 	case delivery == policy.OldPage && v.oldPage(s), v.declined():
 	case delivery == policy.AskOwn:
-		v.own(s, bypassed(facts.Reason), nil)
+		v.own(s, facts.Reason, nil)
 	default:
 		v.fail(policy.ErrorStatus(facts), how, facts.Reason)
 	}

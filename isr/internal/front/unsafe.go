@@ -16,7 +16,7 @@ func (v visit) invalidate(status int, h http.Header) {
 	ctx := context.WithoutCancel(v.r.Context())
 	var paths, tags []ddbmodel.Target
 	for _, u := range httpcache.InvalidatedURLs(v.r, status, h) {
-		if p, ok := v.Site.Locate(v.page.Tenant, u); ok && v.worthPurging(ctx, p, httpcache.Submits(v.r, status)) {
+		if p, ok := v.Site.Locate(v.page.Tenant, u); ok && v.worthPurging(ctx, p, policy.Changes(p, httpcache.Submits(v.r, status))) {
 			paths = append(paths, p.Plain().Target())
 		}
 	}
@@ -38,10 +38,9 @@ func (v visit) invalidate(status int, h http.Header) {
 	}
 }
 
-// worthPurging is asked so that a form or an API, where nothing is stored, costs no
-// writes. A request with a query concerns the rest of its path only if it submits.
-func (v visit) worthPurging(ctx context.Context, p route.Page, submits bool) bool {
-	if p.Rule.Bypass || p.Rule.Declares() {
+// worthPurging is asked so that a form or an API, where nothing is stored, costs no writes.
+func (v visit) worthPurging(ctx context.Context, p route.Page, change policy.Change) bool {
+	if change == policy.ChangesNothing {
 		return false
 	}
 	var varies bool
@@ -63,11 +62,10 @@ func (v visit) worthPurging(ctx context.Context, p route.Page, submits bool) boo
 	if variant, ok := p.Rule.Variant(nil, v.r.Header); ok && variant != "" && live(p.WithVariant(variant)) || live(p) {
 		return true
 	}
-	if p.Key.Query != "" && !submits && !p.IsData() {
-		if !varies {
-			return false
-		}
-	} else if plain := p.Plain(); plain.Key != p.Key && live(plain) {
+	switch plain := p.Plain(); {
+	case change == policy.ChangesQuery && !varies:
+		return false
+	case change == policy.ChangesPath && plain.Key != p.Key && live(plain):
 		return true
 	}
 	traced, err := v.Store.Traced(ctx, p)

@@ -37,7 +37,7 @@ func (v visit) serve() {
 	}
 	if why := v.bypass(); why != "" {
 		if !v.wishes.OnlyIfCached || !v.declined() {
-			v.own(store.Sighting{}, bypassed(why), nil)
+			v.own(store.Sighting{}, why, nil)
 		}
 		return
 	}

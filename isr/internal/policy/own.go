@@ -44,6 +44,44 @@ func Assess(p route.Page, request http.Header, head httpcache.Reply, maxBody int
 	return s
 }
 
+// Own is an own request for a page that is not stored, once its reply has begun.
+type Own struct {
+	Sign
+	Visitor
+	Ruled        bool // a rule declares the page's lifetime
+	KeptByVary   bool // there is no row, as the page varies on who they are
+	Guessed      bool // its neighbours were not storable
+	Down         bool // the store is
+	WaitedEnough bool
+}
+
+// A Sequel is the hint that follows an own request.
+type Sequel int
+
+// The sequels.
+const (
+	NoHint     Sequel = iota
+	HintRender        // a shared request may store the page
+	HintForget        // the page may no longer vary on what kept them from it
+)
+
+// Follow picks the sequel of an own request.
+func Follow(o Own) Sequel {
+	switch {
+	case o.Reason != "", o.Down, o.WaitedEnough, o.Withholds:
+		return NoHint
+	case o.Guessed && httpcache.Absent(o.Status): // one more of a streak of 404s, though it could be stored
+		return NoHint
+	case o.Head && o.Ruled: // even a link that works once would look storable
+		return NoHint
+	case !o.KeptByVary:
+		return HintRender
+	case o.Status == http.StatusOK:
+		return HintForget
+	}
+	return NoHint
+}
+
 // A Marker is a row that is not a page.
 type Marker struct{ meta ddbmodel.Meta }
 

@@ -31,6 +31,32 @@ func TestAssess(t *testing.T) {
 	}
 }
 
+func TestFollow(t *testing.T) {
+	ok, missing := Sign{Status: 200}, Sign{Status: 404}
+	for name, tt := range map[string]struct {
+		own  Own
+		want Sequel
+	}{
+		"storable":                   {Own{Sign: ok}, HintRender},
+		"private":                    {Own{Sign: Sign{Status: 200, Reason: "private"}}, NoHint},
+		"with the store down":        {Own{Sign: ok, Down: true}, NoHint},
+		"after a wait in vain":       {Own{Sign: ok, WaitedEnough: true}, NoHint},
+		"with a header withheld":     {Own{Sign: ok, Visitor: Visitor{Withholds: true}}, NoHint},
+		"a 404":                      {Own{Sign: missing}, HintRender},
+		"a 404 among many":           {Own{Sign: missing, Guessed: true}, NoHint},
+		"a page among many 404s":     {Own{Sign: ok, Guessed: true}, HintRender},
+		"a HEAD":                     {Own{Sign: ok, Visitor: Visitor{Head: true}}, HintRender},
+		"a HEAD under a rule":        {Own{Sign: ok, Visitor: Visitor{Head: true}, Ruled: true}, NoHint},
+		"a GET under a rule":         {Own{Sign: ok, Ruled: true}, HintRender},
+		"a page that no more varies": {Own{Sign: ok, KeptByVary: true}, HintForget},
+		"a redirect from that page":  {Own{Sign: Sign{Status: 302}, KeptByVary: true}, NoHint},
+	} {
+		if got := Follow(tt.own); got != tt.want {
+			t.Errorf("%s: got %d, want %d", name, got, tt.want)
+		}
+	}
+}
+
 func TestStreak(t *testing.T) {
 	for name, tt := range map[string]struct {
 		clue  int

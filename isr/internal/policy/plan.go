@@ -193,9 +193,3 @@ func ErrorStatus(s Shared) int {
 	}
 	return http.StatusBadGateway
 }
-
-// Live reports whether a purge of a row's path could take a page that may yet be served.
-func Live(r Row) bool {
-	leadsToVariants := r.Meta != nil && r.Meta.Kind != ddbmodel.KindPass && len(r.Meta.Vary) > 0 && !r.Purged
-	return r.Servable() || r.Cover != CoversNothing || leadsToVariants
-}

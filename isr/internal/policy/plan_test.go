@@ -3,8 +3,6 @@ package policy
 import (
 	"testing"
 	"time"
-
-	"github.com/regen/regen/ddbmodel"
 )
 
 func TestBypass(t *testing.T) {
@@ -123,27 +121,6 @@ func TestAwaited(t *testing.T) {
 	} {
 		m := stored(at(t, "/a"), 200, tt.reply)
 		if got := Awaited(m, Judgement{Purged: tt.purged}, tt.horizon, t0.Add(tt.after), time.Minute); got != tt.want {
-			t.Errorf("%s: got %v", name, got)
-		}
-	}
-}
-
-func TestLive(t *testing.T) {
-	for name, tt := range map[string]struct {
-		reply string
-		mark  ddbmodel.Mark
-		after time.Duration
-		want  bool
-	}{
-		"fresh":               {reply: lasting, want: true},
-		"a cover for silence": {reply: "Cache-Control: max-age=1", after: time.Hour, want: true},
-		"expired":             {reply: lasting, after: time.Hour},
-		"expired, with Vary":  {reply: lasting + "\nVary: Rsc", after: time.Hour, want: true},
-		"purged, with Vary":   {reply: lasting + "\nVary: Rsc", mark: ddbmodel.Mark{Hard: 1}},
-		"a marker":            {reply: "Cache-Control: private"},
-	} {
-		p := at(t, "/a")
-		if got := Live(row(p, stored(p, 200, tt.reply), tt.mark, tt.after)); got != tt.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}

@@ -8,6 +8,8 @@
 //	Admit    what is stored of its reply?
 //	Deliver  what does its visitor get?
 //	Assess   what does the reply to an own request show?
+//	Follow   does a hint come of that?
+//	Changes  what may an unsafe request have changed?
 package policy
 
 // A Reason says why there is no fresh page, in Cache-Status and in a marker.
@@ -60,3 +62,6 @@ const (
 
 // Failed reports whether the origin is to blame.
 func (r Reason) Failed() bool { return r == OriginFailed || r == OriginTimeout }
+
+// Private reports whether an own reply may be for one address alone, as no stranger has had it.
+func (r Reason) Private() bool { return r == Refused || r == Personal }

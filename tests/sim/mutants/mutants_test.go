@@ -167,7 +167,7 @@ var mutants = []mutant{
 		new: "markerLife = 2 * time.Minute",
 	},
 	{
-		name: "purging-once", breaks: "few-writes", file: "isr/internal/policy/plan.go",
+		name: "purging-once", breaks: "few-writes", file: "isr/internal/policy/unsafe.go",
 		old: "len(r.Meta.Vary) > 0 && !r.Purged",
 		new: "len(r.Meta.Vary) > 0",
 	},
