@@ -50,7 +50,9 @@ func forwarding(name string) bool {
 }
 
 // addressWords are in the names under which proxies and CDNs pass on a client's address.
-var addressWords = []string{"forwarded", "-ip-", "-ipv4-", "-ipv6-", "clientip", "socketip", "-addr-", "-address-"}
+var addressWords = []string{
+	"forwarded", "proxied", "-ip-", "-ipv4-", "-ipv6-", "-addr-", "-address-", "clientip", "socketip", "realip", "remoteip", "remoteaddr",
+}
 
 // Reserved reports whether a request's field is regen's alone to send.
 func Reserved(name string) bool {

@@ -20,8 +20,11 @@ var Analytics = []string{
 // and however that is hyphenated.
 var words = []string{
 	"user", "auth", "token", "session", "jwt", "principal", "email", "login", "identity", "oidc", "credential", "password", "secret",
-	"apikey", "accesskey", "subscriptionkey", "clientcert", "clientid", "clientdn", "sslclient", "tlsclient", "mtls",
+	"account", "customer", "consumer", "member", "key", "cert", "subject", "clientid", "sslclient", "tlsclient", "mtls", "clientdn",
 }
+
+// abbreviations do so only as a whole part of a name: "X-Request-Uuid" is nobody's.
+var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "mail"}
 
 // A Net tells which of a request's headers and cookies say who is asking. It
 // errs on the wide side: to catch too much only costs a page's first visitor a
@@ -72,11 +75,11 @@ func (n *Net) Catches(name string) bool {
 	if name == "Sec-Fetch-User" || slices.Contains(n.removed, name) {
 		return false
 	}
-	bare := strings.ReplaceAll(separators.Replace(strings.ToLower(name)), "useragent", "")
-	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(bare, word) })
+	parts := strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '-' || r == '_' || r == '.' })
+	bare := strings.ReplaceAll(strings.Join(parts, ""), "useragent", "")
+	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(bare, word) }) ||
+		slices.ContainsFunc(parts, func(part string) bool { return slices.Contains(abbreviations, part) })
 }
-
-var separators = strings.NewReplacer("-", "", "_", "", ".", "")
 
 // sameName compares names as CGI and its heirs do, for which "_" is "-".
 func sameName(a, b string) bool {

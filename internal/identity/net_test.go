@@ -14,8 +14,8 @@ func TestHeaders(t *testing.T) {
 	for want, names := range map[string]string{
 		"certain": "Cookie Authorization X-Goog-Api-Key X_auth_token X-Amzn-Oidc-Data X-Member X_member",
 		"caught": "Tailscale-User-Login Remote-User X-Forwarded-Email X-E-Mail X-Ms-Client-Principal X-Session-Id X-Jwt X_shop_api_key " +
-			"X-Forwarded-Client-Cert Ssl-Client-S-Dn Cf-Access-Client-Id X-User-Agent-Token",
-		"free": "User-Agent X-Device-User-Agent Sec-Fetch-User Accept Referer Rsc Next-Router-State-Tree Sec-Ch-Ua X-Author-Name X-Api-Key",
+			"X-Forwarded-Client-Cert Ssl-Client-S-Dn Cf-Access-Client-Id X-User-Agent-Token X-Key X-Ssl-Cert X-Account-Id Uid X-Ssl-Cn",
+		"free": "User-Agent X-Device-User-Agent Sec-Fetch-User Accept Referer Rsc Next-Router-State-Tree Sec-Ch-Ua X-Author-Name X-Api-Key X-Request-Uuid Dnt Cdn-Loop",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			got := map[[2]bool]string{{true, true}: "certain", {false, true}: "caught", {}: "free"}[[2]bool{n.Certain(name), n.Catches(name)}]
