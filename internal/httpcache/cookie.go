@@ -3,7 +3,7 @@ package httpcache
 import (
 	"bytes"
 	"net/http"
-	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -26,22 +26,37 @@ func needsItsCookie(r Reply, ruled, override bool) bool {
 // EchoesCookie reports whether a reply repeats a long value of a cookie that it sets, in its
 // body or another field. Such a page, as a form with its token, belongs with that cookie.
 func EchoesCookie(h http.Header, body []byte) bool {
-	repeats := func(value string) bool {
-		for name, lines := range h {
-			if name != "Set-Cookie" && strings.Contains(strings.Join(lines, "\n"), value) {
-				return true
-			}
-		}
-		return bytes.Contains(body, []byte(value))
-	}
 	for _, line := range h["Set-Cookie"] {
 		pair, _, _ := strings.Cut(line, ";")
 		_, value, _ := strings.Cut(pair, "=")
-		value = unquote(trim(value))
-		decoded, _ := url.PathUnescape(value)
-		if len(value) >= longCookie && repeats(value) || len(decoded) >= longCookie && repeats(decoded) {
+		if value = unquote(trim(value)); len(value) < longCookie {
+			continue
+		}
+		repeats := echoOf(value)
+		for name, lines := range h {
+			if name != "Set-Cookie" && repeats([]byte(strings.Join(lines, "\n"))) {
+				return true
+			}
+		}
+		if repeats(body) {
 			return true
 		}
 	}
 	return false
+}
+
+// punctuation is what is neither letter nor digit, however HTML, JSON or a URL escapes it.
+var punctuation = regexp.MustCompile(`(?:&#?\w+;|\\[ux][[:xdigit:]]{2,4}|%[[:xdigit:]]{2}|[^[:alnum:]])+`)
+
+// echoOf returns a test for a cookie's value in any escaping, or for a long part of
+// it, such as the id in a signed cookie.
+func echoOf(value string) func(text []byte) bool {
+	runs := strings.Fields(punctuation.ReplaceAllString(value, " "))
+	long := slices.DeleteFunc(slices.Clone(runs), func(run string) bool { return len(run) < longCookie })
+	if len(long) == 0 && len(strings.Join(runs, "")) > longCookie/2 {
+		return regexp.MustCompile(strings.Join(runs, punctuation.String())).Match // runs have nothing to quote
+	}
+	return func(text []byte) bool {
+		return slices.ContainsFunc(append(long, value), func(part string) bool { return bytes.Contains(text, []byte(part)) })
+	}
 }

@@ -126,7 +126,7 @@ func Hostname(host string) string {
 // OnHost reports whether a reference stays on host. The scheme is not compared: TLS often ends in front of regen.
 func OnHost(ref *url.URL, host string) bool {
 	if ref.Scheme == "" && ref.Host == "" {
-		return true
+		return !strings.HasPrefix(strings.ReplaceAll(ref.Path, `\`, "/"), "//") // where browsers read a host
 	}
 	bare := func(host string) string { return strings.TrimSuffix(strings.TrimSuffix(host, ":80"), ":443") }
 	web := ref.Scheme == "" || ref.Scheme == "http" || ref.Scheme == "https"
