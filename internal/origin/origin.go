@@ -60,7 +60,8 @@ func New(cfg Config) http.Handler {
 		ErrorHandler:   p.fail,
 		ErrorLog:       slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 		BufferPool:     &buffers{},
-		Transport: &http.Transport{
+		FlushInterval:  100 * time.Millisecond, // or the start of a slow reply with a length would wait for its end
+		Transport: retryOnce{&http.Transport{
 			Proxy:               p.forwardProxy,
 			DialContext:         cfg.Dial,
 			TLSHandshakeTimeout: 10 * time.Second,
@@ -72,7 +73,7 @@ func New(cfg Config) http.Handler {
 			IdleConnTimeout:        4 * time.Second,
 			ExpectContinueTimeout:  time.Second,
 			MaxResponseHeaderBytes: 1 << 20,
-		},
+		}},
 	}
 	return p
 }
