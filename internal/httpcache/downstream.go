@@ -26,6 +26,8 @@ func Restrict(h http.Header, personal bool, cdnTTL time.Duration) {
 
 // Privatize edits a reply's header so that no shared cache may keep it, even if it was public.
 func Privatize(h http.Header) {
+	delete(h, "X-Accel-Expires") // nginx and Akamai put these before Cache-Control
+	delete(h, "Edge-Control")
 	for name, lines := range h {
 		if !targetsCDN(name) {
 			continue

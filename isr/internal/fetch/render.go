@@ -137,7 +137,7 @@ func (r *Request) fill(ctx context.Context, st *store.Store, x policy.Exchange, 
 }
 
 // read returns the reply's decoded body. One that proves large is read on only
-// when the budget has room for all that it could be.
+// within the room that the budget has for it.
 func (r *Request) read(ctx context.Context, st *store.Store, key string) ([]byte, error) {
 	body, encoding := r.reply.body, strings.Join(r.reply.Header["Content-Encoding"], ",")
 	upTo := func(limit int64) ([]byte, error) {
@@ -152,13 +152,33 @@ func (r *Request) read(ctx context.Context, st *store.Store, key string) ([]byte
 	if !errors.Is(err, entity.ErrTooLarge) || limit <= store.SmallBody {
 		return plain, err
 	}
-	room := limit
+	most := limit
 	if body.declared > 0 && encoding == "" {
-		room = body.declared
+		most = body.declared
 	}
-	if err := st.Hold(ctx, key, room); err != nil {
+	room, err := r.hold(ctx, st, key, most)
+	if err != nil {
 		return nil, err
 	}
 	body.onFree(func() { st.Release(key) })
-	return upTo(limit)
+	if plain, err = upTo(min(room, limit)); errors.Is(err, entity.ErrTooLarge) && room < most {
+		return nil, store.ErrNoMemory
+	}
+	return plain, err
+}
+
+// hold finds room for a body of at most size bytes. Only an operator's request waits
+// long for all of it: slow visitors may have that room, and others want the lease.
+func (r *Request) hold(ctx context.Context, st *store.Store, key string, size int64) (room int64, err error) {
+	if r.order.Visitor == nil && !r.order.Hinted {
+		return size, st.Hold(ctx, key, size)
+	}
+	if size != r.reply.body.declared { // it is likely to need far less
+		if room = st.HoldSome(key, size); room > 0 {
+			return room, nil
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, r.f.env.StoreTimeout)
+	defer cancel()
+	return size, st.Hold(ctx, key, size)
 }

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/internal/identity"
 	"github.com/regen/regen/isr/internal/instance"
@@ -56,6 +57,7 @@ type Order struct {
 	Visitor   http.Header
 	Certified bool     // they are named by a client certificate
 	NoBody    bool     // the stored page's body cannot be had
+	Hinted    bool     // it is for a hint, which can be sent again
 	Learned   string   // a variant to render in place of the page's own
 	Forget    []string // headers that the page no longer varies on
 }
@@ -138,6 +140,11 @@ func (r *Request) Settle() {
 
 // Reason is why the reply made no page, or "". It is known once r is settled.
 func (r *Request) Reason() policy.Reason { return r.reason }
+
+// Failure returns what a marker says of r, whose render has failed.
+func (r *Request) Failure(f ddbmodel.Failure) policy.Sign {
+	return policy.Sign{Reason: r.reason, Failure: f, Endless: r.reason == policy.OriginTimeout && r.reply != nil}
+}
 
 // Header is that of the reply that was rendered.
 func (r *Request) Header() http.Header { return r.reply.Header }

@@ -96,7 +96,7 @@ func (v visit) forget(s store.Sighting, unnamed []string, asOf int64) sending {
 }
 
 // Follow acts on a hint. Only a failure of the store is worth a redelivery: a
-// failed render has its backoff, and work in progress needs no more hints.
+// failed render has its backoff, and other work is left to the next hint.
 func (f *Front) Follow(ctx context.Context, h Hint, origin http.Handler) error {
 	if t := f.Site.Serving(h.Host); t == nil || t.Name != h.Tenant || h.DeployID != f.Site.DeployID {
 		f.Env.Log.DebugContext(ctx, "hint dropped: it is for another tenant or deploy id", "page", h.URL)
@@ -112,10 +112,10 @@ func (f *Front) Follow(ctx context.Context, h Hint, origin http.Handler) error {
 	if page.Rule.Bypass || page.Key.URL() != h.URL || !page.Rule.KeysOn(h.Variant) || !page.Rule.KeysOn(h.Learned) {
 		return nil // it was sent under other rules
 	}
-	req := f.Fetcher.Request(fetch.Order{Origin: origin, Learned: h.Learned, Forget: h.Forget})
+	req := f.Fetcher.Request(fetch.Order{Origin: origin, Hinted: true, Learned: h.Learned, Forget: h.Forget})
 	defer req.Close()
 	_, err = f.Workers.Do(ctx, protocol.Job{Kind: protocol.Replace, Page: page.WithVariant(h.Variant), Replaces: h.Generation}, req)
-	if errors.Is(err, protocol.ErrInProgress) || errors.Is(err, fetch.ErrOrigin) {
+	if errors.Is(err, protocol.ErrInProgress) || errors.Is(err, fetch.ErrOrigin) || errors.Is(err, store.ErrNoMemory) {
 		return nil
 	}
 	return err

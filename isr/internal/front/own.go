@@ -85,9 +85,17 @@ func (v visit) pass(s store.Sighting) {
 		if s.Entry == nil && httpcache.Absent(head.Status) {
 			v.learn(s, head.Status, false)
 		}
-		switch sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes); v.sequel(s, sign) {
+		o := v.ownFacts(s, policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes))
+		o.SetsCookie = head.Header["Set-Cookie"] != nil
+		o.Outlasts = head.Received.Sub(head.Requested) >= v.Env.RenderTimeout && policy.RunningOut(s.Meta(), head.Received)
+		if o.Private() {
+			httpcache.Privatize(v.w.Header())
+		}
+		switch policy.Follow(o) {
+		case policy.Remark:
+			hinted = instance.Spawn(func() { v.Protocol.Remark(context.WithoutCancel(v.r.Context()), s.Page, o.Sign) })
 		case policy.HintRender:
-			hinted = v.hint(s, sign.Variant, nil)
+			hinted = v.hint(s, o.Variant, nil)
 		case policy.HintForget:
 			hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
 		}
@@ -126,7 +134,7 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 		}
 		s.Entry = l.Mark(ctx, sign)
 		v.learn(s, sign.Status, sign.Reason == "")
-		if letGo(s.Entry); v.sequel(s, sign) == policy.HintRender {
+		if letGo(s.Entry); policy.Follow(v.ownFacts(s, sign)) == policy.HintRender {
 			v.hint(s, sign.Variant, nil).wait()
 		}
 	})()
@@ -142,9 +150,9 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 	_ = http.NewResponseController(v.w).Flush() // they need not wait for the marker
 }
 
-func (v visit) sequel(s store.Sighting, sign policy.Sign) policy.Sequel {
-	return policy.Follow(policy.Own{
+func (v visit) ownFacts(s store.Sighting, sign policy.Sign) policy.Own {
+	return policy.Own{
 		Sign: sign, Visitor: v.visitor(s.Page), Ruled: s.Rule.Declares(), KeptByVary: s.Entry == nil && s.Reason == policy.ByVary,
 		Guessed: v.guessed(v.Env.Now()), Down: s.Down, WaitedEnough: v.waited.inVain,
-	})
+	}
 }

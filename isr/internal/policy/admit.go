@@ -45,6 +45,8 @@ func (x Exchange) Admit(head httpcache.Reply, asked http.Header) (Draft, Reason)
 		if f, reusable = httpcache.JudgeError(head); !reusable || !x.Visitor || HoldsPage(x.Old, head.Received) {
 			return Draft{}, OriginFailed
 		}
+	case renewed && !x.Page.Rule.Override && httpcache.EchoesCookie(head.Header, nil):
+		return x.Marker(SetCookie, head), SetCookie
 	case renewed && why == NoLifetime: // the 304 is good for its visitor, though it adds no time
 	case why != "":
 		return x.Marker(why, head), why
@@ -107,6 +109,9 @@ func (x Exchange) Marker(why Reason, head httpcache.Reply) Draft {
 	d := NewMarker(x.Page, x.Old, Sign{Reason: why, Status: head.Status}, x.AsOf, head.Received).Draft()
 	m := &d.meta
 	m.Vary = x.kept(m.Vary)
+	// It may have been turned away for want of a browser's headers, unless a stranger has been too.
+	tried := x.Carries || x.Page.Rule.Declares() || x.Old != nil && x.Old.Kind == ddbmodel.KindPass && !x.Old.Personal
+	m.Personal = !tried && head.Status/100 == 4 && !httpcache.Absent(head.Status)
 	if byHeader, _ := storable(x.Page, head); !x.Carries || byHeader.Lifetime > 0 && why != Status {
 		// Own replies may go on looking storable, and each would hint at another like this.
 		if x.Old != nil && x.Old.Kind == ddbmodel.KindPass {

@@ -16,7 +16,9 @@ type Sign struct {
 	Reason   Reason // why a shared request would store nothing; "" if it looks as if it would
 	Variant  string // the one that it would be, if so
 	Personal bool   // a stranger's reply may differ
-	Error    string // of a render that failed
+
+	Failure ddbmodel.Failure // of a render
+	Endless bool             // that render timed out after its header
 }
 
 // Assess reads the header of the reply to an own request.
@@ -53,9 +55,17 @@ type Own struct {
 	Guessed      bool // its neighbours were not storable
 	Down         bool // the store is
 	WaitedEnough bool
+	SetsCookie   bool
+	Outlasts     bool // it took a whole render timeout, and its marker is running out
 }
 
-// A Sequel is the hint that follows an own request.
+// Private reports whether no cache in front may share the reply, even if it says
+// "public": only a shared request could show that it is fit for strangers.
+func (o Own) Private() bool {
+	return o.Reason == SetCookie || o.Reason == "" && (o.Identified || o.SetsCookie)
+}
+
+// A Sequel is what follows an own request.
 type Sequel int
 
 // The sequels.
@@ -63,11 +73,14 @@ const (
 	NoHint     Sequel = iota
 	HintRender        // a shared request may store the page
 	HintForget        // the page may no longer vary on what kept them from it
+	Remark            // a new marker spares the next stranger a timeout
 )
 
 // Follow picks the sequel of an own request.
 func Follow(o Own) Sequel {
 	switch {
+	case o.Outlasts && o.Reason != "" && !o.Reason.Failed() && !o.Particular():
+		return Remark
 	case o.Reason != "", o.Down, o.WaitedEnough, o.Withholds:
 		return NoHint
 	case o.Guessed && httpcache.Absent(o.Status): // one more of a streak of 404s, though it could be stored
@@ -96,17 +109,19 @@ func (m Marker) Draft() Draft { return Draft{meta: m.meta} }
 func NewMarker(p route.Page, old *ddbmodel.Meta, s Sign, asOf int64, now time.Time) Marker {
 	m := newRow(p, old, ddbmodel.KindPass, asOf, now)
 	m.Reason, m.Status, m.Personal, m.Tags, m.Lifetime = string(s.Reason), s.Status, s.Personal, p.Rule.Tags, markerLife
-	switch {
+	switch m.Failure = s.Failure; {
 	case s.Reason == "":
 		m.Kind = ddbmodel.KindVary
-	case s.Reason.Failed():
+	case s.Reason.Failed() && !s.Endless: // a live stream will not end next time either
 		m.Lifetime = failureRest
-		if s.Error != "" {
-			m.Failure = ddbmodel.Failure{Error: s.Error, Count: 1}
-		}
 	}
 	m.Expires = expiry(&m)
 	return Marker{m}
+}
+
+// RunningOut reports whether a row, which may be nil, is a marker with little time left.
+func RunningOut(m *ddbmodel.Meta, now time.Time) bool {
+	return m != nil && m.Kind == ddbmodel.KindPass && m.Lifetime-Age(m, now) < markerLife/2
 }
 
 // A Streak is the replies in a row, of one path's queries or one folder's paths,

@@ -32,7 +32,7 @@ func TestAssess(t *testing.T) {
 }
 
 func TestFollow(t *testing.T) {
-	ok, missing := Sign{Status: 200}, Sign{Status: 404}
+	ok, missing, poll := Sign{Status: 200}, Sign{Status: 404}, Sign{Status: 200, Reason: "no-store"}
 	for name, tt := range map[string]struct {
 		own  Own
 		want Sequel
@@ -49,6 +49,10 @@ func TestFollow(t *testing.T) {
 		"a HEAD under a rule":        {Own{Sign: ok, Visitor: Visitor{Head: true}, Ruled: true}, NoHint},
 		"a GET under a rule":         {Own{Sign: ok, Ruled: true}, HintRender},
 		"a page that no more varies": {Own{Sign: ok, KeptByVary: true}, HintForget},
+		"a long poll":                {Own{Sign: poll, Outlasts: true}, Remark},
+		"a member's long poll":       {Own{Sign: poll, Outlasts: true, Visitor: Visitor{Identified: true}}, NoHint},
+		"a slow failure":             {Own{Sign: Sign{Status: 503, Reason: OriginFailed}, Outlasts: true}, NoHint},
+		"a slow page":                {Own{Sign: ok, Outlasts: true}, HintRender},
 		"a redirect from that page":  {Own{Sign: Sign{Status: 302}, KeptByVary: true}, NoHint},
 	} {
 		if got := Follow(tt.own); got != tt.want {

@@ -8,7 +8,7 @@
 //	Admit    what is stored of its reply?
 //	Deliver  what does its visitor get?
 //	Assess   what does the reply to an own request show?
-//	Follow   does a hint come of that?
+//	Follow   does a hint or a marker come of that?
 //	Changes  what may an unsafe request have changed?
 package policy
 

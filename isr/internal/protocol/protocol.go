@@ -58,7 +58,7 @@ func (p *Protocol) run(ctx context.Context, job Job, req *fetch.Request) (ddbmod
 	// 4. Render, and write the body, while a heartbeat extends claim and lease.
 	draft, err := t.render(ctx, req)
 	if err != nil {
-		t.fail(ctx, err)
+		t.fail(ctx, req, err)
 		return ddbmodel.Result{}, err
 	}
 

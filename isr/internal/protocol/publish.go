@@ -117,13 +117,16 @@ func (t *Turn) place(ctx context.Context, d policy.Draft) (placed *store.Entry, 
 	return placed, result, err
 }
 
-// fail ends the turn with a note of its error, if that is the origin's.
-func (t *Turn) fail(ctx context.Context, err error) {
-	if text := t.blame(ctx, err); text != "" {
-		n, now := max(t.failures, t.found.Failure().Count)+1, t.p.env.Now()
-		if t.p.table.Fail(ctx, t.held, ddbmodel.Failure{Error: text, Count: n, RetryAt: now.Add(policy.Backoff(n))}, now) == nil {
-			t.held = ddbmodel.Turn{}
-		}
+// fail ends the turn with a note of its error, if that is the origin's. Where a
+// hint found nothing that serves visitors, the note is a marker, as they may be waiting.
+func (t *Turn) fail(ctx context.Context, req *fetch.Request, err error) {
+	n, now := max(t.failures, t.found.Failure().Count)+1, t.p.env.Now()
+	switch f := (ddbmodel.Failure{Error: t.blame(ctx, err), Count: n, RetryAt: now.Add(policy.Backoff(n))}); {
+	case f.Error == "":
+	case t.job.Kind == Replace && t.found.State != policy.Passed && !policy.HoldsPage(t.found.Meta(), now):
+		t.Mark(ctx, req.Failure(f))
+	case t.p.table.Fail(ctx, t.held, f, now) == nil:
+		t.held = ddbmodel.Turn{}
 	}
 }
 

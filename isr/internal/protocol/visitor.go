@@ -7,6 +7,7 @@ import (
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/route"
 	"github.com/regen/regen/isr/internal/store"
 )
 
@@ -67,9 +68,9 @@ func (t *Turn) Fill(ctx context.Context, req *fetch.Request) (*store.Entry, erro
 	case err == nil:
 		return t.standIn(draft), nil
 	case failed && !policy.HoldsPage(t.found.Meta(), t.p.env.Now()):
-		return t.Mark(ctx, policy.Sign{Reason: req.Reason(), Error: t.blame(ctx, err)}), err
+		return t.Mark(ctx, req.Failure(ddbmodel.Failure{Error: t.blame(ctx, err), Count: 1})), err
 	case failed && t.leased():
-		t.fail(ctx, err)
+		t.fail(ctx, req, err)
 	}
 	return nil, err
 }
@@ -84,6 +85,17 @@ func (t *Turn) Mark(ctx context.Context, sign policy.Sign) *store.Entry {
 	}
 	e, _ := t.publishOrKeep(ctx, marker) // if the lease was lost, its new holder has the last word
 	return e
+}
+
+// Remark replaces a page's marker, if that is running out and nobody has the lease.
+func (p *Protocol) Remark(ctx context.Context, page route.Page, sign policy.Sign) {
+	s, _, err := p.store.Look(ctx, page, ddbmodel.Parts{})
+	if err != nil || !policy.RunningOut(s.Meta(), p.env.Now()) {
+		return
+	}
+	if t, _, _ := p.take(ctx, s); t != nil {
+		t.Mark(ctx, sign)
+	}
 }
 
 func (t *Turn) leased() bool { return t.held.Lease.Token != "" }

@@ -63,6 +63,18 @@ func (s *Store) Hold(ctx context.Context, key string, size int64) error {
 	return nil
 }
 
+// HoldSome is Hold for a new body, with no wait. It settles for a half, a quarter
+// and so on, and returns the room that it got, or 0.
+func (s *Store) HoldSome(key string, size int64) int64 {
+	for b := s.budget; size > SmallBody; size /= 2 {
+		if b.room.TryAcquire(size) {
+			b.join(key, size)
+			return size
+		}
+	}
+	return 0
+}
+
 // HoldPage is Hold for a stored page. One that is in memory does not wait for slow
 // visitors of others: it borrows its room from the cache, which shrinks by as much.
 func (s *Store) HoldPage(ctx context.Context, e *Entry) error {

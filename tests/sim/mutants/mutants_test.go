@@ -153,7 +153,7 @@ var mutants = []mutant{
 	},
 	{
 		name: "hint-after-own-reply", breaks: "ends-a-hit", file: "isr/internal/front/own.go",
-		old: "hinted = v.hint(s, sign.Variant, nil)",
+		old: "hinted = v.hint(s, o.Variant, nil)",
 		new: "",
 	},
 	{
