@@ -98,7 +98,7 @@ func TestTLSNamesTheOriginUnderThePublicHost(t *testing.T) {
 	defer s.Close()
 	p := New(Config{URL: &url.URL{Scheme: "https", Host: "example.com"}, Hosts: []string{"a.example"}, SendPublicHost: true, Dial: dialing(s)}).(*proxy)
 	transport := p.reverse.Transport.(retryOnce)
-	transport.Proxy, transport.TLSClientConfig = nil, s.Client().Transport.(retryOnce).TLSClientConfig
+	transport.Proxy, transport.TLSClientConfig = nil, s.Client().Transport.(*http.Transport).TLSClientConfig
 	if got := serve(p, ask("GET http://a.example/")).Body.String(); got != "example.com a.example" {
 		t.Errorf("the server name and Host are %q", got)
 	}
