@@ -23,40 +23,62 @@ func needsItsCookie(r Reply, ruled, override bool) bool {
 	return (!ruled || !override) && slices.Contains(Vary(r.Header), "Cookie")
 }
 
-// EchoesCookie reports whether a reply repeats a long value of a cookie that it sets, in its
-// body or another field. Such a page, as a form with its token, belongs with that cookie.
+// EchoesCookie reports whether a reply repeats a long value of a cookie that it sets, or a
+// long part of one, in its body or another field.
+// Such a page, as a form with its token, belongs with that cookie.
 func EchoesCookie(h http.Header, body []byte) bool {
+	var values []string
 	for _, line := range h["Set-Cookie"] {
 		pair, _, _ := strings.Cut(line, ";")
-		_, value, _ := strings.Cut(pair, "=")
-		if value = unquote(trim(value)); len(value) < longCookie {
-			continue
+		if _, value, _ := strings.Cut(pair, "="); len(unquote(trim(value))) >= longCookie {
+			values = append(values, unquote(trim(value)))
 		}
-		repeats := echoOf(value)
-		for name, lines := range h {
-			if name != "Set-Cookie" && repeats([]byte(strings.Join(lines, "\n"))) {
-				return true
-			}
+	}
+	if values == nil {
+		return false
+	}
+	var fields []byte
+	for name, lines := range h {
+		if name != "Set-Cookie" {
+			fields = append(fields, strings.Join(lines, "\n")...)
 		}
-		if repeats(body) {
+	}
+	return repeats(fields, values) || repeats(body, values)
+}
+
+// repeats compares letters and digits alone, since templates escape the rest.
+func repeats(text []byte, values []string) bool {
+	bare, parts := alphanumerics(text), map[string]bool{}
+	for _, value := range values {
+		v := alphanumerics([]byte(value))
+		if bytes.Contains(text, []byte(value)) || len(v) > longCookie/2 && bytes.Contains(bare, v) {
+			return true
+		}
+		for ; len(v) >= longCookie; v = v[1:] {
+			// A part may be the id in a signed cookie. In lower case alone it is words, or the site's address.
+			parts[string(v[:longCookie])] = bytes.ContainsFunc(v[:longCookie], func(r rune) bool { return r < 'a' })
+		}
+	}
+	for ; len(bare) >= longCookie; bare = bare[1:] {
+		if parts[string(bare[:longCookie])] {
 			return true
 		}
 	}
 	return false
 }
 
-// punctuation is what is neither letter nor digit, however HTML, JSON or a URL escapes it.
-var punctuation = regexp.MustCompile(`(?:&#?\w+;|\\[ux][[:xdigit:]]{2,4}|%[[:xdigit:]]{2}|[^[:alnum:]])+`)
+// escape is a character as HTML, JSON, JavaScript or a URL may write it.
+var escape = regexp.MustCompile(`^(?:&#?\w{1,8};|\\u[[:xdigit:]]{4}|(?:\\x|%)[[:xdigit:]]{2})`)
 
-// echoOf returns a test for a cookie's value in any escaping, or for a long part of
-// it, such as the id in a signed cookie.
-func echoOf(value string) func(text []byte) bool {
-	runs := strings.Fields(punctuation.ReplaceAllString(value, " "))
-	long := slices.DeleteFunc(slices.Clone(runs), func(run string) bool { return len(run) < longCookie })
-	if len(long) == 0 && len(strings.Join(runs, "")) > longCookie/2 {
-		return regexp.MustCompile(strings.Join(runs, punctuation.String())).Match // runs have nothing to quote
+// alphanumerics returns the ASCII letters and digits of a text, less those of its escapes.
+func alphanumerics(text []byte) (kept []byte) {
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case '0' <= c && c <= '9', 'A' <= c && c <= 'Z', 'a' <= c && c <= 'z':
+			kept = append(kept, c)
+		case c == '&', c == '\\', c == '%':
+			i += max(len(escape.Find(text[i:]))-1, 0)
+		}
 	}
-	return func(text []byte) bool {
-		return slices.ContainsFunc(append(long, value), func(part string) bool { return bytes.Contains(text, []byte(part)) })
-	}
+	return kept
 }
