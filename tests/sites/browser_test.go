@@ -69,7 +69,8 @@ func newBrowser(t *testing.T, site string) *browser {
 func (b *browser) record(event any) {
 	add := func(kind network.ResourceType, r *network.Response) {
 		u, err := url.Parse(r.URL)
-		if err != nil || u.Scheme == "data" {
+		// Chromium guesses at an icon whenever a page has none, as for a moment in a navigation.
+		if err != nil || u.Scheme == "data" || u.Path == "/favicon.ico" && r.Status == http.StatusNotFound {
 			return
 		}
 		cache, _ := r.Headers["X-Regen-Cache"].(string)
