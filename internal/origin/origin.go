@@ -130,11 +130,19 @@ func (p *proxy) rewrite(r *httputil.ProxyRequest) {
 		RawQuery:   in.URL.RawQuery,
 		ForceQuery: in.URL.ForceQuery,
 	}
+	out.Close = slices.ContainsFunc(in.Header["Authorization"], signsInConnection)
 	site := p.sites.of(in.Host)
 	if site != nil && p.SendPublicHost {
 		out.Host = site.Host
 	}
 	maps.Copy(out.Header, p.forwarding(in, site))
+}
+
+// signsInConnection reports whether, after this credential, the origin would take
+// anyone's next request on that connection for the same user's.
+func signsInConnection(authorization string) bool {
+	scheme, _, _ := strings.Cut(strings.ToLower(authorization), " ")
+	return scheme == "ntlm" || scheme == "negotiate" || scheme == "kerberos"
 }
 
 // fail handles a request that got no reply.

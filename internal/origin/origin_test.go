@@ -330,3 +330,19 @@ func TestNoReply(t *testing.T) {
 		})
 	}
 }
+
+// Windows authentication signs in a connection, and not a request.
+func TestSignedInConnectionIsNotReused(t *testing.T) {
+	p := proxyTo(t, start(t, func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.RemoteAddr) }).URL, t.Output())
+	connection := func(authorization string) string {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
+		r.Header.Set("Authorization", authorization)
+		p.ServeHTTP(w, r)
+		return w.Body.String()
+	}
+	for authorization, want := range map[string]bool{"NTLM TlRM": false, "negotiate YII": false, "Bearer abc": true} {
+		if reused := connection(authorization) == connection(""); reused != want {
+			t.Errorf("after %q, the connection was reused: %v", authorization, reused)
+		}
+	}
+}
