@@ -51,7 +51,8 @@ func forwarding(name string) bool {
 
 // addressWords are in the names under which proxies and CDNs pass on a client's address.
 var addressWords = []string{
-	"forwarded", "proxied", "-ip-", "-ipv4-", "-ipv6-", "-addr-", "-address-", "clientip", "socketip", "realip", "remoteip", "remoteaddr",
+	"forwarded", "proxied", "-ip-", "-ipv4-", "-ipv6-", "-addr-", "-address-",
+	"clientip", "socketip", "realip", "remoteip", "sourceip", "remoteaddr", "client-host", "remote-host",
 }
 
 // Reserved reports whether a request's field is regen's alone to send.

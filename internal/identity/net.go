@@ -19,12 +19,13 @@ var Analytics = []string{
 // words make a header speak of who is asking, wherever in its name they stand
 // and however that is hyphenated.
 var words = []string{
-	"user", "auth", "token", "session", "jwt", "principal", "email", "login", "identity", "oidc", "credential", "password", "secret",
+	"user", "auth", "token", "session", "jwt", "principal", "email", "login", "identity", "oidc", "credential", "password", "secret", "bearer",
 	"account", "customer", "consumer", "member", "key", "cert", "subject", "clientid", "sslclient", "tlsclient", "mtls", "clientdn",
+	"remotename", "groups", "roles",
 }
 
 // abbreviations do so only as a whole part of a name: "X-Request-Uuid" is nobody's.
-var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "mail"}
+var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "eppn", "mail"}
 
 // A Net tells which of a request's headers and cookies say who is asking. It
 // errs on the wide side: to catch too much only costs a page's first visitor a

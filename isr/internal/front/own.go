@@ -18,8 +18,8 @@ import (
 
 // own gives the origin the visitor's own request, and the visitor its reply, or
 // s's page if that covers a failure. Why is the reason for a bypass, or "" for a miss.
-// Heard, if not nil, first sees the reply's header, and may give a later reason.
-func (v visit) own(s store.Sighting, why policy.Reason, heard func(httpcache.Reply) policy.Reason) {
+// Heard, if not nil, first learns what the reply's header shows, and may give a later reason.
+func (v visit) own(s store.Sighting, why policy.Reason, heard func(policy.Own) policy.Reason) {
 	how := missed(s)
 	if why != "" {
 		how = bypassed(why)
@@ -34,14 +34,18 @@ func (v visit) own(s store.Sighting, why policy.Reason, heard func(httpcache.Rep
 	outer := h.Clone()
 	label := func(status int) (pass bool) {
 		httpcache.Canonicalize(h)
+		var o policy.Own
+		if s.Rule != nil { // the store has a part in it
+			o = v.assess(s, httpcache.Reply{Status: status, Header: peek.Added(outer, h), Requested: asked, Received: v.Env.Now()})
+		}
 		if heard != nil && r.Context().Err() == nil {
-			why = cmp.Or(heard(httpcache.Reply{Status: status, Header: peek.Added(outer, h), Requested: asked, Received: v.Env.Now()}), why)
+			why = cmp.Or(heard(o), why)
 			how.Detail = cmp.Or(string(why), how.Detail)
 		}
 		if !httpcache.Safe(v.r.Method) {
 			v.invalidate(status, h)
 		}
-		if why.Private() {
+		if why.Private() || o.Private() {
 			httpcache.Privatize(h)
 		}
 		v.restrict(h)
@@ -81,23 +85,17 @@ func (v visit) pass(s store.Sighting) {
 	}
 	var hinted sending
 	defer func() { hinted.wait() }() // even after a panic
-	v.own(s, why, func(head httpcache.Reply) policy.Reason {
-		if s.Entry == nil && httpcache.Absent(head.Status) {
-			v.learn(s, head.Status, false)
+	v.own(s, why, func(o policy.Own) policy.Reason {
+		if s.Entry == nil && httpcache.Absent(o.Status) {
+			v.learn(s, o.Status, false)
 		}
-		o := v.ownFacts(s, policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes))
-		o.SetsCookie = head.Header["Set-Cookie"] != nil
-		o.Outlasts = head.Received.Sub(head.Requested) >= v.Env.RenderTimeout && policy.RunningOut(s.Meta(), head.Received)
-		if o.Private() {
-			httpcache.Privatize(v.w.Header())
-		}
-		switch policy.Follow(o) {
+		switch v.follow(o) {
 		case policy.Remark:
 			hinted = instance.Spawn(func() { v.Protocol.Remark(context.WithoutCancel(v.r.Context()), s.Page, o.Sign) })
 		case policy.HintRender:
 			hinted = v.hint(s, o.Variant, nil)
 		case policy.HintForget:
-			hinted = v.forget(s, policy.Unnamed(v.r.Header, head.Header), v.Store.Issued())
+			hinted = v.forget(s, o.Unnamed, v.Store.Issued())
 		}
 		return ""
 	})
@@ -108,7 +106,7 @@ func (v visit) pass(s store.Sighting) {
 // hear whether they should too. They wait only for its header, and not for long:
 // it may be a long poll, and a shared request can tell them as much.
 func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
-	signs := make(chan policy.Sign, 1)
+	heard := make(chan policy.Own, 1)
 	defer instance.Spawn(func() {
 		ctx := context.WithoutCancel(v.r.Context())
 		letGo := func(e *store.Entry) {
@@ -116,12 +114,12 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 			l.flight.End(e, nil)
 		}
 		defer letGo(nil)
-		var sign policy.Sign
+		var o policy.Own
 		select {
-		case sign = <-signs:
+		case o = <-heard:
 		case <-time.After(min(time.Second, v.Protocol.Beat())):
 			letGo(nil)
-			if sign = <-signs; sign.Status == 0 || sign.Reason == "" || step == policy.Guess {
+			if o = <-heard; o.Status == 0 || o.Reason == "" || step == policy.Guess {
 				l.Turn = v.Protocol.Alone(s)
 			} else if turn, _, _ := v.Protocol.Take(ctx, s); turn != nil {
 				l.Turn = turn
@@ -129,30 +127,41 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 				return
 			}
 		}
-		if sign.Status == 0 {
+		if o.Status == 0 {
 			return // there was no reply
 		}
-		s.Entry = l.Mark(ctx, sign)
-		v.learn(s, sign.Status, sign.Reason == "")
-		if letGo(s.Entry); policy.Follow(v.ownFacts(s, sign)) == policy.HintRender {
-			v.hint(s, sign.Variant, nil).wait()
+		s.Entry = l.Mark(ctx, o.Sign)
+		v.learn(s, o.Status, o.Reason == "")
+		if letGo(s.Entry); v.follow(o) == policy.HintRender {
+			v.hint(s, o.Variant, nil).wait()
 		}
 	})()
-	defer close(signs)
+	defer close(heard)
 
-	who := v.visitor(s.Page)
-	v.own(s, "", func(head httpcache.Reply) policy.Reason {
-		sign := policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes)
-		sign.Personal = who.Particular()
-		signs <- sign
-		return cmp.Or(sign.Reason, policy.Personal)
+	v.own(s, "", func(o policy.Own) policy.Reason {
+		o.Personal = o.Particular()
+		heard <- o
+		return cmp.Or(o.Reason, policy.Personal)
 	})
 	_ = http.NewResponseController(v.w).Flush() // they need not wait for the marker
 }
 
-func (v visit) ownFacts(s store.Sighting, sign policy.Sign) policy.Own {
-	return policy.Own{
-		Sign: sign, Visitor: v.visitor(s.Page), Ruled: s.Rule.Declares(), KeptByVary: s.Entry == nil && s.Reason == policy.ByVary,
-		Guessed: v.guessed(v.Env.Now()), Down: s.Down, WaitedEnough: v.waited.inVain,
+// assess gathers what the header of an own reply shows.
+func (v visit) assess(s store.Sighting, head httpcache.Reply) policy.Own {
+	o := policy.Own{
+		Sign: policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes), Visitor: v.visitor(s.Page),
+		Ruled: s.Rule.Declares(), KeptByVary: s.Entry == nil && s.Reason == policy.ByVary,
+		Down: s.Down, WaitedEnough: v.waited.inVain, SetsCookie: head.Header["Set-Cookie"] != nil,
+		Outlasts: head.Received.Sub(head.Requested) >= v.Env.RenderTimeout && policy.RunningOut(s.Meta(), head.Received),
 	}
+	if o.KeptByVary {
+		o.Unnamed = policy.Unnamed(v.r.Header, head.Header)
+	}
+	return o
+}
+
+// follow picks the sequel of an own reply, once the streaks have counted it.
+func (v visit) follow(o policy.Own) policy.Sequel {
+	o.Guessed = v.guessed(v.Env.Now())
+	return policy.Follow(o)
 }
