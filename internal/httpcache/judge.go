@@ -147,7 +147,7 @@ func unfit(r Reply, ds directives) string {
 		return "refused"
 	case !storable(r.Status), ds.has("must-understand") && http.StatusText(r.Status) == "":
 		return "status"
-	case strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), "text/event-stream"):
+	case endless(r.Header):
 		return "event-stream"
 	case r.Header.Get("Content-Encoding") != "" && NoTransform(r.Header): // pages are kept decoded (RFC 9111 §5.2.2.6)
 		return "no-transform"
@@ -279,4 +279,10 @@ func headerBytes(h http.Header) int {
 		}
 	}
 	return n
+}
+
+// endless reports whether a reply's type is that of a live stream: of events, or of a camera's frames.
+func endless(h http.Header) bool {
+	media := strings.ToLower(h.Get("Content-Type"))
+	return strings.HasPrefix(media, "text/event-stream") || strings.HasPrefix(media, "multipart/x-mixed-replace")
 }

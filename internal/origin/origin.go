@@ -61,7 +61,7 @@ func New(cfg Config) http.Handler {
 		ErrorLog:       slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 		BufferPool:     &buffers{},
 		FlushInterval:  100 * time.Millisecond, // or the start of a slow reply with a length would wait for its end
-		Transport: retryOnce{&http.Transport{
+		Transport: retryAfresh{&http.Transport{
 			Proxy:               p.forwardProxy,
 			DialContext:         cfg.Dial,
 			TLSHandshakeTimeout: 10 * time.Second,

@@ -97,7 +97,7 @@ func TestTLSNamesTheOriginUnderThePublicHost(t *testing.T) {
 	s := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.TLS.ServerName, " ", r.Host) }))
 	defer s.Close()
 	p := New(Config{URL: &url.URL{Scheme: "https", Host: "example.com"}, Hosts: []string{"a.example"}, SendPublicHost: true, Dial: dialing(s)}).(*proxy)
-	transport := p.reverse.Transport.(retryOnce)
+	transport := p.reverse.Transport.(retryAfresh)
 	transport.Proxy, transport.TLSClientConfig = nil, s.Client().Transport.(*http.Transport).TLSClientConfig
 	if got := serve(p, ask("GET http://a.example/")).Body.String(); got != "example.com a.example" {
 		t.Errorf("the server name and Host are %q", got)

@@ -6,12 +6,12 @@ import (
 	"sync/atomic"
 )
 
-// retryOnce is a transport that sends a request twice at most. When a reused
-// connection closes with no reply, net/http tries the next idle one, so a URL that
-// crashes its handler would be sent down every one of them.
-type retryOnce struct{ *http.Transport }
+// retryAfresh is a transport that closes its idle connections before a retry. When a
+// reused one closes with no reply, net/http tries the next, so a URL that crashes its
+// handler would be sent down every one of them.
+type retryAfresh struct{ *http.Transport }
 
-func (t retryOnce) RoundTrip(r *http.Request) (*http.Response, error) {
+func (t retryAfresh) RoundTrip(r *http.Request) (*http.Response, error) {
 	var sent atomic.Bool
 	return t.Transport.RoundTrip(r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{
 		WroteHeaders: func() { sent.Store(true) },

@@ -152,33 +152,28 @@ func (r *Request) read(ctx context.Context, st *store.Store, key string) ([]byte
 	if !errors.Is(err, entity.ErrTooLarge) || limit <= store.SmallBody {
 		return plain, err
 	}
-	most := limit
-	if body.declared > 0 && encoding == "" {
-		most = body.declared
+	// A body of unknown length takes room as it grows. An operator's request waits for
+	// all that it could need, but no other does: slow visitors may have that room.
+	room, waiting := limit, ctx
+	if r.order.Visitor != nil || r.order.Hinted {
+		var cancel context.CancelFunc
+		waiting, cancel = context.WithTimeout(ctx, r.f.env.StoreTimeout)
+		defer cancel()
+		room = min(2*store.SmallBody, limit)
 	}
-	room, err := r.hold(ctx, st, key, most)
-	if err != nil {
+	if body.declared > 0 && encoding == "" {
+		room = body.declared
+	}
+	if err := st.Hold(waiting, key, room); err != nil {
 		return nil, err
 	}
 	body.onFree(func() { st.Release(key) })
-	if plain, err = upTo(min(room, limit)); errors.Is(err, entity.ErrTooLarge) && room < most {
-		return nil, store.ErrNoMemory
-	}
-	return plain, err
-}
-
-// hold finds room for a body of at most size bytes. Only an operator's request waits
-// long for all of it: slow visitors may have that room, and others want the lease.
-func (r *Request) hold(ctx context.Context, st *store.Store, key string, size int64) (room int64, err error) {
-	if r.order.Visitor == nil && !r.order.Hinted {
-		return size, st.Hold(ctx, key, size)
-	}
-	if size != r.reply.body.declared { // it is likely to need far less
-		if room = st.HoldSome(key, size); room > 0 {
-			return room, nil
+	for {
+		if plain, err = upTo(room); !errors.Is(err, entity.ErrTooLarge) || room == limit {
+			return plain, err
+		}
+		if room += min(room, limit-room); !st.Grow(key, room) {
+			return nil, store.ErrNoMemory
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, r.f.env.StoreTimeout)
-	defer cancel()
-	return size, st.Hold(ctx, key, size)
 }

@@ -112,7 +112,10 @@ func NewMarker(p route.Page, old *ddbmodel.Meta, s Sign, asOf int64, now time.Ti
 	switch m.Failure = s.Failure; {
 	case s.Reason == "":
 		m.Kind = ddbmodel.KindVary
-	case s.Reason.Failed() && !s.Endless: // a live stream will not end next time either
+	case s.Endless: // a live stream will not end next time either
+	case s.Reason == OriginTimeout && old != nil && old.Reason == m.Reason: // it may be a long poll
+		m.Lifetime = min(6*old.Lifetime, markerLife)
+	case s.Reason.Failed():
 		m.Lifetime = failureRest
 	}
 	m.Expires = expiry(&m)
@@ -123,42 +126,3 @@ func NewMarker(p route.Page, old *ddbmodel.Meta, s Sign, asOf int64, now time.Ti
 func RunningOut(m *ddbmodel.Meta, now time.Time) bool {
 	return m != nil && m.Kind == ddbmodel.KindPass && m.Lifetime-Age(m, now) < markerLife/2
 }
-
-// A Streak is the replies in a row, of one path's queries or one folder's paths,
-// that were no use to store. The zero value is none.
-type Streak struct {
-	weight int
-	last   time.Time
-}
-
-// enough is the weight at which a streak makes a guess.
-const enough = 48
-
-// QueryClue is the weight of a reply in its path's streak: three make a guess.
-const QueryClue = enough / 3
-
-// FolderClue is its weight in its folder's. That takes 8 missing pages or 12 others,
-// but 48 in the root folder, where any site keeps its assorted dynamic routes.
-func FolderClue(status int, inRoot bool) int {
-	switch {
-	case httpcache.Absent(status):
-		return enough / 8
-	case inRoot:
-		return 1
-	}
-	return enough / 12
-}
-
-// Add returns s with one more reply.
-func (s Streak) Add(clue int, now time.Time) Streak {
-	if !s.Running(now) {
-		s.weight = 0
-	}
-	return Streak{min(s.weight+clue, enough), now}
-}
-
-// Running reports whether s has a reply that is recent.
-func (s Streak) Running(now time.Time) bool { return now.Sub(s.last).Abs() < time.Minute }
-
-// Guesses reports whether the next reply is taken to be no use either.
-func (s Streak) Guesses(now time.Time) bool { return s.weight == enough && s.Running(now) }

@@ -71,7 +71,9 @@ func TestStreak(t *testing.T) {
 		"missing pages":      {FolderClue(404, true), sec, 8},
 		"private pages":      {FolderClue(200, false), sec, 12},
 		"the root's routes":  {FolderClue(200, true), sec, 48},
-		"queries, far apart": {QueryClue, time.Minute, 0},
+		"queries, far apart": {QueryClue, 5 * time.Minute, 0},
+		"long polls":         {QueryClue, 90 * sec, 3},
+		"pages, far apart":   {FolderClue(200, false), time.Minute, 0},
 	} {
 		var s Streak
 		got, now := 0, t0
@@ -81,8 +83,8 @@ func TestStreak(t *testing.T) {
 				got = n
 			}
 		}
-		if got != tt.want || s.Guesses(now.Add(time.Minute)) {
-			t.Errorf("%s: a guess after %d, want one after %d that ends in a minute", name, got, tt.want)
+		if got != tt.want || s.Guesses(now.Add(5*time.Minute)) {
+			t.Errorf("%s: a guess after %d, want one after %d that ends", name, got, tt.want)
 		}
 	}
 }

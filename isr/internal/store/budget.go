@@ -63,18 +63,6 @@ func (s *Store) Hold(ctx context.Context, key string, size int64) error {
 	return nil
 }
 
-// HoldSome is Hold for a new body, with no wait. It settles for a half, a quarter
-// and so on, and returns the room that it got, or 0.
-func (s *Store) HoldSome(key string, size int64) int64 {
-	for b := s.budget; size > SmallBody; size /= 2 {
-		if b.room.TryAcquire(size) {
-			b.join(key, size)
-			return size
-		}
-	}
-	return 0
-}
-
 // HoldPage is Hold for a stored page. One that is in memory does not wait for slow
 // visitors of others: it borrows its room from the cache, which shrinks by as much.
 func (s *Store) HoldPage(ctx context.Context, e *Entry) error {
@@ -120,6 +108,19 @@ func (b *budget) join(key string, acquired int64) bool {
 		b.bodies[key] = &share{size: acquired, users: 1}
 	}
 	return held
+}
+
+// Grow makes more room for a new body, if that needs no wait.
+func (s *Store) Grow(key string, size int64) bool {
+	b := s.budget
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	held := b.bodies[key]
+	if held == nil || !b.room.TryAcquire(size-held.size) {
+		return false
+	}
+	held.size = size
+	return true
 }
 
 // Shrink gives back what a new body turned out not to need.
