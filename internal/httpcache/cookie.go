@@ -2,7 +2,9 @@ package httpcache
 
 import (
 	"bytes"
+	"cmp"
 	"net/http"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,7 +16,10 @@ const longCookie = 16
 // needsItsCookie reports whether a reply that sets a cookie cannot be stored without it,
 // as far as its header shows.
 func needsItsCookie(r Reply, ruled, override bool) bool {
+	startsSession := r.Header["X-Auth-Token"] != nil || r.Header["X-Access-Token"] != nil || r.Header["Authorization"] != nil
 	switch {
+	case startsSession && !Public(r.Header) && (!ruled || !override): // as an API does, in place of a cookie
+		return true
 	case len(r.Header["Set-Cookie"]) == 0:
 		return false
 	case !ruled && !Public(r.Header), r.Status/100 == 3:
@@ -23,18 +28,17 @@ func needsItsCookie(r Reply, ruled, override bool) bool {
 	return (!ruled || !override) && slices.Contains(Vary(r.Header), "Cookie")
 }
 
-// EchoesCookie reports whether a reply repeats a long value of a cookie that it sets, or a
-// long part of one, in its body or another field.
-// Such a page, as a form with its token, belongs with that cookie.
+// EchoesCookie reports whether a reply repeats a long value of a cookie that it sets, or a token
+// in one, in its body or another field. Such a page, as a form is, belongs with that cookie.
 func EchoesCookie(h http.Header, body []byte) bool {
-	var values []string
+	var secrets []string
 	for _, line := range h["Set-Cookie"] {
 		pair, _, _ := strings.Cut(line, ";")
 		if _, value, _ := strings.Cut(pair, "="); len(unquote(trim(value))) >= longCookie {
-			values = append(values, unquote(trim(value)))
+			secrets = append(secrets, tokens(unquote(trim(value)))...)
 		}
 	}
-	if values == nil {
+	if secrets == nil {
 		return false
 	}
 	var fields []byte
@@ -43,28 +47,32 @@ func EchoesCookie(h http.Header, body []byte) bool {
 			fields = append(fields, strings.Join(lines, "\n")...)
 		}
 	}
-	return repeats(fields, values) || repeats(body, values)
+	return repeats(fields, secrets) || repeats(body, secrets)
 }
 
-// repeats compares letters and digits alone, since templates escape the rest.
-func repeats(text []byte, values []string) bool {
-	bare, parts := alphanumerics(text), map[string]bool{}
-	for _, value := range values {
-		v := alphanumerics([]byte(value))
-		if bytes.Contains(text, []byte(value)) || len(v) > longCookie/2 && bytes.Contains(bare, v) {
-			return true
-		}
-		for ; len(v) >= longCookie; v = v[1:] {
-			// A part may be the id in a signed cookie. In lower case alone it is words, or the site's address.
-			parts[string(v[:longCookie])] = bytes.ContainsFunc(v[:longCookie], func(r rune) bool { return r < 'a' })
-		}
-	}
-	for ; len(bare) >= longCookie; bare = bare[1:] {
-		if parts[string(bare[:longCookie])] {
-			return true
-		}
-	}
-	return false
+var (
+	// token is a UUID or an id, as may stand in a signed or compound cookie.
+	token = regexp.MustCompile(`[\w-]{16,}`)
+	// base64 is one in an alphabet that is also a path's.
+	base64 = regexp.MustCompile(`[[:alnum:]+/]{16,}`)
+	// words are a slug, or a path or name that lacks capitals or digits.
+	words = regexp.MustCompile(`^[a-z]+([_-][a-z]+)+$|^[^A-Z]*/[^A-Z]*$|^\D*/\D*$`)
+)
+
+// tokens returns a cookie's value, and those of its parts that are not in a page by chance.
+func tokens(value string) []string {
+	decoded, _ := url.PathUnescape(value)
+	decoded = cmp.Or(decoded, value)
+	return append(slices.DeleteFunc(append(token.FindAllString(decoded, -1), base64.FindAllString(decoded, -1)...), words.MatchString), value)
+}
+
+// repeats also compares letters and digits alone, since templates escape the rest.
+func repeats(text []byte, secrets []string) bool {
+	bare := alphanumerics(text)
+	return slices.ContainsFunc(secrets, func(secret string) bool {
+		s := alphanumerics([]byte(secret))
+		return bytes.Contains(text, []byte(secret)) || len(s) > longCookie/2 && bytes.Contains(bare, s)
+	})
 }
 
 // escape is a character as HTML, JSON, JavaScript or a URL may write it.
