@@ -21,7 +21,7 @@ var Analytics = []string{
 var words = []string{
 	"user", "auth", "token", "session", "jwt", "principal", "email", "login", "identity", "oidc", "credential", "password", "secret", "bearer",
 	"account", "customer", "consumer", "member", "key", "cert", "subject", "clientid", "sslclient", "tlsclient", "mtls", "clientdn",
-	"remotename", "groups", "roles",
+	"remotename", "group", "role",
 }
 
 // abbreviations do so only as a whole part of a name: "X-Request-Uuid" is nobody's.

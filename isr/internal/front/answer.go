@@ -42,7 +42,7 @@ func (v visit) send(s store.Sighting, how httpcache.Outcome, a alone) (_ store.S
 	ctx, e := v.r.Context(), s.Entry
 	if body := e.Meta.Body; body.Size > store.SmallBody {
 		if v.Store.HoldPage(ctx, e) != nil {
-			v.own(store.Sighting{}, policy.NoMemory, nil)
+			v.own(store.Sighting{Page: s.Page}, policy.NoMemory, nil)
 			return s, true
 		}
 		defer v.Store.Release(body.S3Key)

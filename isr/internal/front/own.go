@@ -152,7 +152,8 @@ func (v visit) assess(s store.Sighting, head httpcache.Reply) policy.Own {
 		Sign: policy.Assess(s.Page, v.r.Header, head, v.Fetcher.MaxBodyBytes), Visitor: v.visitor(s.Page),
 		Ruled: s.Rule.Declares(), KeptByVary: s.Entry == nil && s.Reason == policy.ByVary,
 		Down: s.Down, WaitedEnough: v.waited.inVain, SetsCookie: head.Header["Set-Cookie"] != nil,
-		Outlasts: head.Received.Sub(head.Requested) >= v.Env.RenderTimeout && policy.RunningOut(s.Meta(), head.Received),
+		LargeForAll: s.Reason == policy.TooLarge && !s.Meta().Personal,
+		Outlasts:    head.Received.Sub(head.Requested) >= v.Env.RenderTimeout && policy.RunningOut(s.Meta(), head.Received),
 	}
 	if o.KeptByVary {
 		o.Unnamed = policy.Unnamed(v.r.Header, head.Header)

@@ -56,14 +56,16 @@ type Own struct {
 	Down         bool // the store is
 	WaitedEnough bool
 	SetsCookie   bool
+	LargeForAll  bool     // its marker says that a stranger's reply was too large
 	Unnamed      []string // their headers that it does not vary on, if they were kept by Vary
 	Outlasts     bool     // it took a whole render timeout, and its marker is running out
 }
 
 // Private reports whether no cache in front may share the reply, even if it says "public":
-// only a shared request could show that it is fit for strangers. A large file is taken
-// at its word, as a cache in front is the only one that it can have.
-func (o Own) Private() bool { return o.SetsCookie || o.Identified && o.Reason != TooLarge }
+// only a shared request could show that it is fit for strangers.
+func (o Own) Private() bool {
+	return o.SetsCookie || o.Identified && (o.Reason != TooLarge || !o.LargeForAll)
+}
 
 // A Sequel is what follows an own request.
 type Sequel int
