@@ -23,11 +23,13 @@ func (v visit) neighbours() (queries, folder ddbmodel.Target, inRoot bool) {
 	return ddbmodel.NewTarget(key.Tenant, "queries", key.Path), ddbmodel.NewTarget(key.Tenant, "folder", dir), len(dir) == 1
 }
 
-func (v visit) guessed(now time.Time) bool {
+// guessed asks a question of the streaks that bear on the visitor's page.
+func (v visit) guessed(says func(policy.Streak, time.Time) bool) bool {
 	queries, folder, _ := v.neighbours()
 	ofPath, _ := v.streaks.GetIfPresent(queries)
 	ofFolder, _ := v.streaks.GetIfPresent(folder)
-	return v.page.Key.Query != "" && ofPath.Guesses(now) || ofFolder.Guesses(now)
+	now := v.Env.Now()
+	return v.page.Key.Query != "" && says(ofPath, now) || says(ofFolder, now)
 }
 
 // learn adds the first reply for s's page to the streaks, or ends them.
@@ -37,7 +39,7 @@ func (v visit) learn(s store.Sighting, status int, storable bool) {
 	add := func(target ddbmodel.Target, clue int) (first bool) {
 		v.streaks.Compute(target, func(old policy.Streak, _ bool) (policy.Streak, otter.ComputeOp) {
 			first = !old.Running(now)
-			return old.Add(clue, now), otter.WriteOp
+			return old.Add(clue, now.Sub(v.arrived), now), otter.WriteOp
 		})
 		return first
 	}

@@ -163,6 +163,6 @@ func (v visit) assess(s store.Sighting, head httpcache.Reply) policy.Own {
 
 // follow picks the sequel of an own reply, once the streaks have counted it.
 func (v visit) follow(o policy.Own) policy.Sequel {
-	o.Guessed = v.guessed(v.Env.Now())
+	o.Guessed = v.guessed(policy.Streak.Guesses)
 	return policy.Follow(o)
 }

@@ -123,6 +123,14 @@ func (x Exchange) Marker(why Reason, head httpcache.Reply) Draft {
 	return d
 }
 
+// Since returns a marker that the purges up to a number do not remove. No page can be dated so.
+func (d Draft) Since(purge int64) Draft {
+	if d.meta.Kind == ddbmodel.KindPass {
+		d.meta.AsOf = max(d.meta.AsOf, purge)
+	}
+	return d
+}
+
 // Pointer is what is left at a page whose reply, d, belongs to one of its variants.
 func (d Draft) Pointer(from ddbmodel.PageKey) Draft {
 	m := ddbmodel.Meta{Key: from, Kind: ddbmodel.KindVary, Policy: d.meta.Policy, AsOf: d.meta.AsOf, Generated: d.meta.Generated, Vary: d.meta.Vary}

@@ -63,23 +63,23 @@ func TestFollow(t *testing.T) {
 
 func TestStreak(t *testing.T) {
 	for name, tt := range map[string]struct {
-		clue  int
-		apart time.Duration
-		want  int // replies before a guess; 0 for never
+		clue        int
+		apart, took time.Duration
+		want        int // replies before a guess; 0 for never
 	}{
-		"queries":            {QueryClue, sec, 3},
-		"missing pages":      {FolderClue(404, true), sec, 8},
-		"private pages":      {FolderClue(200, false), sec, 12},
-		"the root's routes":  {FolderClue(200, true), sec, 48},
-		"queries, far apart": {QueryClue, 5 * time.Minute, 0},
-		"long polls":         {QueryClue, 90 * sec, 3},
-		"pages, far apart":   {FolderClue(200, false), time.Minute, 0},
+		"queries":            {QueryClue, sec, 0, 3},
+		"missing pages":      {FolderClue(404, true), sec, 0, 8},
+		"private pages":      {FolderClue(200, false), sec, 0, 12},
+		"the root's routes":  {FolderClue(200, true), sec, 0, 48},
+		"queries, far apart": {QueryClue, time.Minute, 0, 0},
+		"long polls":         {QueryClue, 90 * sec, 90 * sec, 3},
+		"pages, far apart":   {FolderClue(200, false), time.Minute, 0, 0},
 	} {
 		var s Streak
 		got, now := 0, t0
 		for n := 1; n < 100 && got == 0; n++ {
 			now = now.Add(tt.apart)
-			if s = s.Add(tt.clue, now); s.Guesses(now) {
+			if s = s.Add(tt.clue, tt.took, now); s.Guesses(now) {
 				got = n
 			}
 		}

@@ -51,6 +51,7 @@ func TestPlan(t *testing.T) {
 		"member who takes over":       {Visit{Visitor: member, Waited: true}, Share},
 		"member after a good sign":    {Visit{Visitor: member, Promising: true}, Share},
 		"member's poll, behind one":   {Visit{Visitor: Visitor{Identified: true, Scripted: true}, Waited: true, LetGo: true}, Pass},
+		"a poll among polls":          {Visit{Guessed: true, Polled: true, Waited: true, LetGo: true}, Pass},
 		"lapsed marker, ruled":        {Visit{WasDynamic: true}, Scout},
 		"guess":                       {Visit{Guessed: true}, Guess},
 		"guess, after a good sign":    {Visit{Guessed: true, Promising: true}, Share},

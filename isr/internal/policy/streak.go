@@ -11,7 +11,7 @@ import (
 type Streak struct {
 	weight int
 	last   time.Time
-	gap    time.Duration // with no reply, that ends it
+	polls  bool // one was as slow as a long poll
 }
 
 // enough is the weight at which a streak makes a guess.
@@ -32,20 +32,23 @@ func FolderClue(status int, inRoot bool) int {
 	return enough / 12
 }
 
-// Add returns s with one more reply.
-func (s Streak) Add(clue int, now time.Time) Streak {
+// Add returns s with one more reply, which took so long.
+func (s Streak) Add(clue int, took time.Duration, now time.Time) Streak {
+	const longPoll = 5 * time.Second
 	if !s.Running(now) {
-		s.weight = 0
+		s = Streak{}
 	}
-	gap := time.Minute
-	if clue == QueryClue {
-		gap *= 5 // a poll with a cursor is heard from only when it ends
-	}
-	return Streak{min(s.weight+clue, enough), now, gap}
+	return Streak{min(s.weight+clue, enough), now, s.polls || took >= longPoll}
 }
 
-// Running reports whether s has a reply that is recent.
-func (s Streak) Running(now time.Time) bool { return now.Sub(s.last).Abs() < s.gap }
+// Running reports whether s has a reply that is recent. A poll is heard from only when it ends.
+func (s Streak) Running(now time.Time) bool {
+	quiet := now.Sub(s.last).Abs()
+	return quiet < time.Minute || s.polls && quiet < 5*time.Minute
+}
+
+// Polls reports whether the next reply is taken to be a long poll's.
+func (s Streak) Polls(now time.Time) bool { return s.polls && s.Guesses(now) }
 
 // Guesses reports whether the next reply is taken to be no use either.
 func (s Streak) Guesses(now time.Time) bool { return s.weight == enough && s.Running(now) }

@@ -82,6 +82,10 @@ func (t *Turn) withHeartbeat(ctx context.Context, work func(context.Context) err
 
 // publish is step 5. It returns the draft's entry, unless that is a variant that could not be placed.
 func (t *Turn) publish(ctx context.Context, d policy.Draft) (*store.Entry, ddbmodel.Result, error) {
+	// A POST purges a render in flight. If that took its marker, a busy form would never get one.
+	if d.Meta().Kind == ddbmodel.KindPass && t.p.store.ReadHead(ctx) == nil {
+		d = d.Since(t.p.store.Issued())
+	}
 	m := d.Meta()
 	if m.Key != t.job.Page.Key {
 		return t.place(ctx, d)
