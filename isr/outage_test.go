@@ -92,6 +92,21 @@ func TestS3IsDown(t *testing.T) {
 	w.start().get("/new").has("X-Regen-Cache", "HIT")
 }
 
+func TestSlowBodyIsServedWhenTheOldPageCannotBe(t *testing.T) {
+	w := newWorld(t)
+	w.serves("Cache-Control", "s-maxage=60, stale-if-error=600")
+	w.start().get("/a").is("MISS v1")
+	w.advance(61 * time.Second)
+	w.fault("s3", awstest.Refuse)
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, 200, "new", "Cache-Control", "s-maxage=60")
+		if r.Header["Range"] == nil {
+			<-r.Context().Done()
+		}
+	})
+	w.start(func(c *isr.Config) { c.RenderTimeout = 20 * time.Millisecond }).get("/a", "Range", "bytes=0-").is("BYPASS new")
+}
+
 func TestSQSIsDown(t *testing.T) {
 	w := newWorld(t)
 	a := w.start()

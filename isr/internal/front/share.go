@@ -68,7 +68,7 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 	}
 	switch req.Close(); {
 	case delivery == policy.OldPage && v.oldPage(s), v.declined():
-	case delivery == policy.AskOwn:
+	case delivery == policy.AskOwn, delivery == policy.OldPage && facts.Storable && !facts.Cut: // whose body is not to be had
 		v.own(s, facts.Reason, nil)
 	default:
 		v.fail(policy.ErrorStatus(facts), how, facts.Reason)
