@@ -21,6 +21,7 @@ var explanations = map[string]string{
 	"no-store":          "The origin says no-store. If every visitor may have the same page, give the route a rule with revalidate and override.",
 	"private":           "The origin says private. If every visitor may have the same page, give the route a rule with revalidate and override.",
 	"no-cache":          "The origin says no-cache. Send Cache-Control: s-maxage instead, or give the route a revalidate rule.",
+	"session":           "The origin sends a header with it that is named for a session or token. If that is harmless, list it in identity_headers as -Name.",
 	"set-cookie":        "The origin sets a cookie with it. A revalidate rule stores it without the cookie.",
 	"status":            "The origin's status answers one request, and can't stand for the page.",
 	"event-stream":      "It is an event stream, which is passed through as it comes.",

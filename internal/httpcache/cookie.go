@@ -16,10 +16,7 @@ const longCookie = 16
 // needsItsCookie reports whether a reply that sets a cookie cannot be stored without it,
 // as far as its header shows.
 func needsItsCookie(r Reply, ruled, override bool) bool {
-	startsSession := r.Header["X-Auth-Token"] != nil || r.Header["X-Access-Token"] != nil || r.Header["Authorization"] != nil
 	switch {
-	case startsSession && !Public(r.Header) && (!ruled || !override): // as an API does, in place of a cookie
-		return true
 	case len(r.Header["Set-Cookie"]) == 0:
 		return false
 	case !ruled && !Public(r.Header), r.Status/100 == 3:
@@ -50,20 +47,24 @@ func EchoesCookie(h http.Header, body []byte) bool {
 	return repeats(fields, secrets) || repeats(body, secrets)
 }
 
-var (
-	// token is a UUID or an id, as may stand in a signed or compound cookie.
-	token = regexp.MustCompile(`[\w-]{16,}`)
-	// base64 is one in an alphabet that is also a path's.
-	base64 = regexp.MustCompile(`[[:alnum:]+/]{16,}`)
-	// words are a slug, or a path or name that lacks capitals or digits.
-	words = regexp.MustCompile(`^[a-z]+([_-][a-z]+)+$|^[^A-Z]*/[^A-Z]*$|^\D*/\D*$`)
-)
+// tokenShapes are what may stand in a signed or compound cookie: a UUID, an id, and base64.
+var tokenShapes = []*regexp.Regexp{
+	regexp.MustCompile(`[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}`),
+	regexp.MustCompile(`[\w-]{16,}`),
+	regexp.MustCompile(`[[:alnum:]+/]{16,}`),
+}
+
+// words have such a shape too: a slug, a name in camel case, and a path that lacks capitals or digits.
+var words = regexp.MustCompile(`^(([a-z]*\d{0,4}[_-])+[a-z]*\d{0,4}|[a-z]+([A-Z][a-z]{2,})+|[^A-Z]*/[^A-Z]*|\D*/\D*)$`)
 
 // tokens returns a cookie's value, and those of its parts that are not in a page by chance.
 func tokens(value string) []string {
 	decoded, _ := url.PathUnescape(value)
-	decoded = cmp.Or(decoded, value)
-	return append(slices.DeleteFunc(append(token.FindAllString(decoded, -1), base64.FindAllString(decoded, -1)...), words.MatchString), value)
+	found := []string{value}
+	for _, shape := range tokenShapes {
+		found = append(found, slices.DeleteFunc(shape.FindAllString(cmp.Or(decoded, value), -1), words.MatchString)...)
+	}
+	return found
 }
 
 // repeats also compares letters and digits alone, since templates escape the rest.

@@ -27,6 +27,9 @@ var words = []string{
 // abbreviations do so only as a whole part of a name: "X-Request-Uuid" is nobody's.
 var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "eppn", "mail"}
 
+// sessionWords are fewer, and whole, since in a reply to catch too much keeps a page from the store.
+var sessionWords = []string{"session", "sessionid", "token", "jwt", "authorization"}
+
 // A Net tells which of a request's headers and cookies say who is asking. It
 // errs on the wide side: to catch too much only costs a page's first visitor a
 // request of their own.
@@ -76,10 +79,25 @@ func (n *Net) Catches(name string) bool {
 	if name == "Sec-Fetch-User" || slices.Contains(n.removed, name) {
 		return false
 	}
-	parts := strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '-' || r == '_' || r == '.' })
+	parts := split(name)
 	bare := strings.ReplaceAll(strings.Join(parts, ""), "useragent", "")
 	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(bare, word) }) ||
 		slices.ContainsFunc(parts, func(part string) bool { return slices.Contains(abbreviations, part) })
+}
+
+// Issues reports whether a reply starts a session with a header, as an API may in place of a cookie.
+func (n *Net) Issues(reply http.Header) bool {
+	for name := range reply {
+		named := slices.ContainsFunc(split(name), func(part string) bool { return slices.Contains(sessionWords, part) })
+		if named && !slices.Contains(n.removed, name) || slices.Contains(n.added, name) {
+			return true
+		}
+	}
+	return false
+}
+
+func split(name string) []string {
+	return strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '-' || r == '_' || r == '.' })
 }
 
 // sameName compares names as CGI and its heirs do, for which "_" is "-".

@@ -23,27 +23,33 @@ func (v visit) neighbours() (queries, folder ddbmodel.Target, inRoot bool) {
 	return ddbmodel.NewTarget(key.Tenant, "queries", key.Path), ddbmodel.NewTarget(key.Tenant, "folder", dir), len(dir) == 1
 }
 
-// guessed asks a question of the streaks that bear on the visitor's page.
-func (v visit) guessed(says func(policy.Streak, time.Time) bool) bool {
+// guessed reports whether the visitor's page is taken not to be storable, and whether for a long poll.
+func (v visit) guessed(now time.Time) (guessed, polled bool) {
 	queries, folder, _ := v.neighbours()
-	ofPath, _ := v.streaks.GetIfPresent(queries)
+	var ofPath policy.Streak
+	if v.page.Key.Query != "" {
+		ofPath, _ = v.streaks.GetIfPresent(queries)
+	}
 	ofFolder, _ := v.streaks.GetIfPresent(folder)
-	now := v.Env.Now()
-	return v.page.Key.Query != "" && says(ofPath, now) || says(ofFolder, now)
+	return ofPath.Guesses(now) || ofFolder.Guesses(now), ofPath.Polls(now)
 }
 
-// learn adds the first reply for s's page to the streaks, or ends them.
-func (v visit) learn(s store.Sighting, status int, storable bool) {
+// learn adds the first reply for s's page to the streaks, or ends them. Why is "" if it was storable.
+func (v visit) learn(s store.Sighting, status int, why policy.Reason) {
 	queries, folder, inRoot := v.neighbours()
 	now := v.Env.Now()
+	took := now.Sub(v.arrived)
+	if why == policy.OriginFailed || httpcache.Failed(status) {
+		took = 0 // an origin in trouble is slow too, but holds no poll
+	}
 	add := func(target ddbmodel.Target, clue int) (first bool) {
 		v.streaks.Compute(target, func(old policy.Streak, _ bool) (policy.Streak, otter.ComputeOp) {
 			first = !old.Running(now)
-			return old.Add(clue, now.Sub(v.arrived), now), otter.WriteOp
+			return old.Add(clue, took, now), otter.WriteOp
 		})
 		return first
 	}
-	if storable && !httpcache.Absent(status) {
+	if why == "" && !httpcache.Absent(status) && !httpcache.Failed(status) {
 		v.streaks.Invalidate(queries)
 		v.streaks.Invalidate(folder)
 	} else if !policy.HoldsPage(s.Meta(), now) && add(queries, policy.QueryClue) { // a path counts once in its folder

@@ -72,6 +72,9 @@ func (v visit) own(s store.Sighting, why policy.Reason, heard func(policy.Own) p
 
 // restrict tells caches in front what they may do with a reply that is not stored.
 func (v visit) restrict(h http.Header) {
+	if v.page.Rule.Identity.Issues(h) {
+		httpcache.Privatize(h)
+	}
 	httpcache.Restrict(h, v.page.Rule.Identity.Names(v.r), v.Store.UntaggedTTL())
 	v.page.Rule.AddVary(h, nil)
 }
@@ -87,7 +90,7 @@ func (v visit) pass(s store.Sighting) {
 	defer func() { hinted.wait() }() // even after a panic
 	v.own(s, why, func(o policy.Own) policy.Reason {
 		if s.Entry == nil && httpcache.Absent(o.Status) {
-			v.learn(s, o.Status, false)
+			v.learn(s, o.Status, o.Reason)
 		}
 		switch v.follow(o) {
 		case policy.Remark:
@@ -131,7 +134,7 @@ func (v visit) scout(s store.Sighting, step policy.Step, l *lead) {
 			return // there was no reply
 		}
 		s.Entry = l.Mark(ctx, o.Sign)
-		v.learn(s, o.Status, o.Reason == "")
+		v.learn(s, o.Status, o.Reason)
 		if letGo(s.Entry); v.follow(o) == policy.HintRender {
 			v.hint(s, o.Variant, nil).wait()
 		}
@@ -163,6 +166,6 @@ func (v visit) assess(s store.Sighting, head httpcache.Reply) policy.Own {
 
 // follow picks the sequel of an own reply, once the streaks have counted it.
 func (v visit) follow(o policy.Own) policy.Sequel {
-	o.Guessed = v.guessed(policy.Streak.Guesses)
+	o.Guessed, _ = v.guessed(v.Env.Now())
 	return policy.Follow(o)
 }

@@ -85,7 +85,7 @@ func (v visit) tell(s store.Sighting, l *lead, made *store.Entry, err error) {
 		l.flight.End(nil, err)
 		return
 	}
-	v.learn(s, made.Meta.Status, policy.HoldsPage(made.Meta, v.Env.Now()))
+	v.learn(s, made.Meta.Status, policy.Reason(made.Meta.Reason))
 	l.flight.End(made, err)
 	v.forget(s, made.Unnamed, made.Meta.AsOf).wait()
 }

@@ -120,14 +120,15 @@ func (v visit) facts(s store.Sighting) policy.Visit {
 	}
 	const maxRounds = 8
 	m, now := s.Meta(), v.Env.Now()
+	guessed, polled := v.guessed(now)
 	return policy.Visit{
 		Judgement: s.Judgement, Visitor: v.visitor(s.Page),
 		Replacing:      policy.HoldsPage(m, now),
 		PersonalMarker: m != nil && m.Personal,
 		Promising:      m != nil && s.Entry.Local && m.Kind == ddbmodel.KindVary,
 		WasDynamic:     m != nil && m.Kind == ddbmodel.KindPass && s.Rule.Declares() && m.Policy == s.Rule.Version && !policy.Reason(m.Reason).Failed(),
-		Guessed:        v.guessed(policy.Streak.Guesses),
-		Polled:         v.guessed(policy.Streak.Polls),
+		Guessed:        guessed,
+		Polled:         polled,
 		Waited:         v.waited.forAnother,
 		LetGo:          v.waited.letGo,
 		WaitedEnough:   v.waited.inVain || v.waited.rounds >= maxRounds,

@@ -42,7 +42,7 @@ func (x Exchange) Admit(head httpcache.Reply, asked http.Header) (Draft, Reason)
 	switch {
 	case httpcache.Failed(came):
 		var reusable bool
-		if f, reusable = httpcache.JudgeError(head); !reusable || !x.Visitor || HoldsPage(x.Old, head.Received) {
+		if f, reusable = httpcache.JudgeError(head); !reusable || !x.Visitor || x.Page.Rule.Identity.Issues(head.Header) || HoldsPage(x.Old, head.Received) {
 			return Draft{}, OriginFailed
 		}
 	case renewed && !x.Page.Rule.Override && httpcache.EchoesCookie(head.Header, nil):
@@ -157,6 +157,8 @@ func storable(p route.Page, head httpcache.Reply) (httpcache.Freshness, Reason) 
 	switch location := head.Header.Get("Location"); {
 	case refusal != "":
 		return f, Reason(refusal)
+	case p.Rule.Identity.Issues(head.Header):
+		return httpcache.Freshness{}, Session
 	case head.Status/100 == 3 && location != "" && p.LeadsBack(location):
 		return httpcache.Freshness{}, RedirectToSelf
 	case lostAsset(p, head.Status):

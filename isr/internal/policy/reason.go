@@ -51,6 +51,7 @@ const (
 	Refused         Reason = "refused"
 	NoLifetime      Reason = "no-lifetime"
 	SetCookie       Reason = "set-cookie"
+	Session         Reason = "session"
 	RedirectToSelf  Reason = "redirect-to-self"
 	TooLarge        Reason = "too-large"
 	UnknownEncoding Reason = "unknown-encoding"

@@ -35,7 +35,7 @@ func FolderClue(status int, inRoot bool) int {
 // Add returns s with one more reply, which took so long.
 func (s Streak) Add(clue int, took time.Duration, now time.Time) Streak {
 	const longPoll = 5 * time.Second
-	if !s.Running(now) {
+	if !s.Running(now) && !s.Running(now.Add(-took)) {
 		s = Streak{}
 	}
 	return Streak{min(s.weight+clue, enough), now, s.polls || took >= longPoll}
