@@ -107,6 +107,20 @@ func TestSlowBodyIsServedWhenTheOldPageCannotBe(t *testing.T) {
 	w.start(func(c *isr.Config) { c.RenderTimeout = 20 * time.Millisecond }).get("/a", "Range", "bytes=0-").is("BYPASS new")
 }
 
+func TestVisitorKeepsTheirReplyWhenTheSuccessorsCannotBeRead(t *testing.T) {
+	w := newWorld(t)
+	entered, resume := w.pausesOnce()
+	a := w.start()
+	overtaken := async(func() response { return a.get("/a") })
+	<-entered
+	w.advance(20 * time.Second)
+	w.start().get("/a").is("MISS v2")
+	w.fault("GetObject", awstest.Refuse)
+	resume()
+	overtaken().is("MISS v1")
+	w.wantRenders(2)
+}
+
 func TestSQSIsDown(t *testing.T) {
 	w := newWorld(t)
 	a := w.start()

@@ -49,8 +49,8 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 		settled()
 		facts.Reason, facts.Cut = req.Reason(), reply != nil && reply.Broken()
 		if errors.Is(err, protocol.ErrLeaseLost) {
-			if next := v.find(v.Env.Now(), nil); next.State == policy.Fresh || reply == nil {
-				return next, false // the successor's
+			if next, answered := v.successor(); answered || reply == nil {
+				return next, answered
 			}
 		}
 		if facts.Reason == "" && made != nil {
@@ -74,6 +74,16 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 		v.fail(policy.ErrorStatus(facts), how, facts.Reason)
 	}
 	return s, true
+}
+
+// successor serves the page of whoever took over the lease, if that can be had.
+func (v visit) successor() (_ store.Sighting, answered bool) {
+	v.waited.rounds++
+	s := v.find(v.Env.Now(), nil)
+	if s.State != policy.Fresh {
+		return s, false
+	}
+	return v.stored(s)
 }
 
 // tell passes on what a lead's shared request made: to its waiters first.
