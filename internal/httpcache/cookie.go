@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // longCookie is the length from which a cookie's value is not in a page by chance.
@@ -62,7 +63,11 @@ func tokens(value string) []string {
 	decoded, _ := url.PathUnescape(value)
 	found := []string{value}
 	for _, shape := range tokenShapes {
-		found = append(found, slices.DeleteFunc(shape.FindAllString(cmp.Or(decoded, value), -1), words.MatchString)...)
+		for _, part := range shape.FindAllString(cmp.Or(decoded, value), -1) {
+			if !words.MatchString(part) || !strings.ContainsFunc(part, unicode.IsLetter) {
+				found = append(found, part)
+			}
+		}
 	}
 	return found
 }

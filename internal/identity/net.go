@@ -3,6 +3,7 @@ package identity
 import (
 	"fmt"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,8 +28,8 @@ var words = []string{
 // abbreviations do so only as a whole part of a name: "X-Request-Uuid" is nobody's.
 var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "eppn", "mail"}
 
-// sessionWords are fewer, and whole, since in a reply to catch too much keeps a page from the store.
-var sessionWords = []string{"session", "sessionid", "token", "jwt", "authorization"}
+// session is narrower, since to catch too much in a reply keeps its page from the store.
+var session = regexp.MustCompile(`(?i)(^|[-_])session|(token|jwt|authorization)($|[-_])`)
 
 // A Net tells which of a request's headers and cookies say who is asking. It
 // errs on the wide side: to catch too much only costs a page's first visitor a
@@ -79,7 +80,7 @@ func (n *Net) Catches(name string) bool {
 	if name == "Sec-Fetch-User" || slices.Contains(n.removed, name) {
 		return false
 	}
-	parts := split(name)
+	parts := strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '-' || r == '_' || r == '.' })
 	bare := strings.ReplaceAll(strings.Join(parts, ""), "useragent", "")
 	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(bare, word) }) ||
 		slices.ContainsFunc(parts, func(part string) bool { return slices.Contains(abbreviations, part) })
@@ -88,16 +89,12 @@ func (n *Net) Catches(name string) bool {
 // Issues reports whether a reply starts a session with a header, as an API may in place of a cookie.
 func (n *Net) Issues(reply http.Header) bool {
 	for name := range reply {
-		named := slices.ContainsFunc(split(name), func(part string) bool { return slices.Contains(sessionWords, part) })
+		named := session.MatchString(name) && !strings.HasPrefix(name, "X-Debug-Token") // Symfony's, which names a profile
 		if named && !slices.Contains(n.removed, name) || slices.Contains(n.added, name) {
 			return true
 		}
 	}
 	return false
-}
-
-func split(name string) []string {
-	return strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '-' || r == '_' || r == '.' })
 }
 
 // sameName compares names as CGI and its heirs do, for which "_" is "-".
