@@ -31,28 +31,25 @@ func (v visit) guessed(now time.Time) (guessed, polled bool) {
 		ofPath, _ = v.streaks.GetIfPresent(queries)
 	}
 	ofFolder, _ := v.streaks.GetIfPresent(folder)
-	return ofPath.Guesses(now) || ofFolder.Guesses(now), ofPath.Polls(now)
+	return ofPath.Guesses(now) || ofFolder.Guesses(now), ofPath.Polls(now) || ofFolder.Polls(now) && !httpcache.Navigates(v.r.Header)
 }
 
 // learn adds the first reply for s's page to the streaks, or ends them. Why is "" if it was storable.
 func (v visit) learn(s store.Sighting, status int, why policy.Reason) {
 	queries, folder, inRoot := v.neighbours()
 	now := v.Env.Now()
-	took := now.Sub(v.arrived)
-	if why == policy.OriginFailed || httpcache.Failed(status) {
-		took = 0 // an origin in trouble is slow too, but holds no poll
-	}
-	add := func(target ddbmodel.Target, clue int) (first bool) {
+	poll := policy.LongPoll(status, why, now.Sub(v.arrived))
+	add := func(target ddbmodel.Target, clue int, poll bool) (first bool) {
 		v.streaks.Compute(target, func(old policy.Streak, _ bool) (policy.Streak, otter.ComputeOp) {
 			first = !old.Running(now)
-			return old.Add(clue, took, now), otter.WriteOp
+			return old.Add(clue, poll, now), otter.WriteOp
 		})
 		return first
 	}
 	if why == "" && !httpcache.Absent(status) && !httpcache.Failed(status) {
 		v.streaks.Invalidate(queries)
 		v.streaks.Invalidate(folder)
-	} else if !policy.HoldsPage(s.Meta(), now) && add(queries, policy.QueryClue) { // a path counts once in its folder
-		add(folder, policy.FolderClue(status, inRoot))
+	} else if !policy.HoldsPage(s.Meta(), now) && add(queries, policy.QueryClue, poll) { // a path counts once in its folder
+		add(folder, policy.FolderClue(status, inRoot), poll && !inRoot && !httpcache.Navigates(v.r.Header))
 	}
 }

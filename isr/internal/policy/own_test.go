@@ -79,7 +79,7 @@ func TestStreak(t *testing.T) {
 		got, now := 0, t0
 		for n := 1; n < 100 && got == 0; n++ {
 			now = now.Add(tt.apart)
-			if s = s.Add(tt.clue, tt.took, now); s.Guesses(now) {
+			if s = s.Add(tt.clue, LongPoll(200, "no-store", tt.took), now); s.Guesses(now) {
 				got = n
 			}
 		}

@@ -68,7 +68,7 @@ type Visit struct {
 	WasDynamic     bool // under a rule, the row is a marker, though it may not bind them
 	Promising      bool // an own reply has just looked storable
 	Guessed        bool // its neighbours were not storable
-	Polled         bool // they are its path's other queries, and some were long polls
+	Polled         bool // and some were long polls
 	Waited         bool // for another's request
 	LetGo          bool // which let go with nothing to show
 	WaitedEnough   bool // for a whole render timeout, or for a request that failed
@@ -104,7 +104,7 @@ func Plan(v Visit) Step {
 		return Share
 	case v.Head: // as a GET, a link checker's HEAD would use up a link that works once
 		return Pass
-	case v.LetGo && (v.Polled && !v.Navigates || v.Identified && v.Scripted) && !v.Promising: // a shared poll could be as long
+	case v.LetGo && (v.Polled && (v.Identified || !v.Navigates) || v.Identified && v.Scripted) && !v.Promising: // a shared poll could be as long
 		return Pass
 	case v.Waited, v.Promising:
 		return Share

@@ -32,13 +32,18 @@ func FolderClue(status int, inRoot bool) int {
 	return enough / 12
 }
 
-// Add returns s with one more reply, which took so long.
-func (s Streak) Add(clue int, took time.Duration, now time.Time) Streak {
-	const longPoll = 5 * time.Second
-	if !s.Running(now) && !s.Running(now.Add(-took)) {
-		s = Streak{}
+// LongPoll reports whether a reply that took so long may have been held on purpose.
+// An origin in trouble is slow too.
+func LongPoll(status int, why Reason, took time.Duration) bool {
+	return took >= 5*time.Second && why != OriginFailed && !httpcache.Failed(status) && !httpcache.Absent(status)
+}
+
+// Add returns s with one more reply.
+func (s Streak) Add(clue int, poll bool, now time.Time) Streak {
+	if s.polls = s.polls || poll; !s.Running(now) {
+		s = Streak{polls: poll}
 	}
-	return Streak{min(s.weight+clue, enough), now, s.polls || took >= longPoll}
+	return Streak{min(s.weight+clue, enough), now, s.polls}
 }
 
 // Running reports whether s has a reply that is recent. A poll is heard from only when it ends.
