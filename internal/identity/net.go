@@ -29,7 +29,7 @@ var words = []string{
 var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "eppn", "mail"}
 
 // session is narrower, since to catch too much in a reply keeps its page from the store.
-var session = regexp.MustCompile(`(?i)(^|[-_])session|(token|jwt|authorization)($|[-_])`)
+var session = regexp.MustCompile(`(?i)session|sessid|(token|jwt|authorization)($|id|[-_.])`)
 
 // A Net tells which of a request's headers and cookies say who is asking. It
 // errs on the wide side: to catch too much only costs a page's first visitor a
