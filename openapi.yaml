@@ -231,9 +231,9 @@ paths:
   /v1/doctor:
     get:
       operationId: diagnose
-      summary: Check what regen depends on, and whether a page can be stored
+      summary: Check what regen depends on, what the site needs, and whether a page can be stored
       parameters:
-        - {name: path, in: query, schema: {type: string}, description: "A page to render once, anonymously, without storing it."}
+        - {name: path, in: query, schema: {type: string}, description: "The page to examine, anonymously and without storing it. Without one, the site is examined at / and there is no `page`."}
         - $ref: "#/components/parameters/Host"
       responses:
         "200":
@@ -563,6 +563,9 @@ components:
       required: [checks]
       properties:
         checks: {type: array, items: {$ref: "#/components/schemas/Check"}}
+        framework: {type: string, description: "What the site is built with, if that was recognised."}
+        settings: {type: string, description: "YAML for regen.yaml: the settings that the site needs and does not have."}
+        advice: {type: array, items: {type: string}, description: What to do that is no setting of regen's.}
         page: {$ref: "#/components/schemas/Verdict"}
         explanation: {$ref: "#/components/schemas/Explanation"}
     Check:

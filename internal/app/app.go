@@ -92,6 +92,7 @@ func New(ctx context.Context, cfg Config) (*App, error) {
 		Webhooks:    hooks,
 		Idempotency: idemhttp.Admin(a.guard),
 		Checks:      a.diagnose,
+		Examine:     a.examine,
 		Metrics:     cfg.Metrics,
 		Logger:      a.log,
 	})

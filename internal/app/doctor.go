@@ -214,3 +214,8 @@ func (r *originReply) Header() http.Header         { return r.header }
 func (r *originReply) WriteHeader(status int)      { r.status = status }
 func (r *originReply) Write(p []byte) (int, error) { return len(p), nil }
 func (r *originReply) Fail(err error)              { r.err = err }
+
+// examine looks at the site by way of one page.
+func (a *App) examine(context.Context, string, string) ([]control.Check, control.Guide) {
+	return nil, control.Guide{}
+}

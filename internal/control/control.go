@@ -38,6 +38,8 @@ type Config struct {
 	Metrics http.Handler
 	// Checks, if set, looks at what regen depends on, for GET /v1/doctor.
 	Checks func(context.Context) []Check
+	// Examine, if set, looks at the site by way of one page, for the same route.
+	Examine func(ctx context.Context, host, path string) ([]Check, Guide)
 
 	// Logger is [slog.Default] by default.
 	Logger *slog.Logger

@@ -2,7 +2,6 @@ package control
 
 import (
 	"cmp"
-	"errors"
 	"net/http"
 	"strconv"
 
@@ -56,30 +55,4 @@ func (a *api) stats(r *http.Request) (reply, error) {
 		return reply{}, invalid("window must be a duration such as 30m, 24h or 7d")
 	}
 	return ok(a.Stats.Read(r.Context(), window))
-}
-
-// doctor answers 200 whatever it finds: a failed check is its result.
-func (a *api) doctor(r *http.Request) (reply, error) {
-	query, err := readQuery(r, "path", "host")
-	if err != nil {
-		return reply{}, err
-	}
-	d := Diagnosis{Checks: []Check{}}
-	var probeErr error
-	if query.Has("path") {
-		verdict, err := a.Coordinator.Probe(r.Context(), query.Get("host"), query.Get("path"), a.Origin)
-		if errors.Is(err, isr.ErrInvalid) {
-			return reply{}, err
-		}
-		if probeErr = err; err == nil {
-			d.Page, d.Explanation = &verdict, explain(verdict.Reason)
-		}
-	}
-	if a.Checks != nil {
-		d.Checks = append(d.Checks, a.Checks(r.Context())...)
-	}
-	if probeErr != nil {
-		d.Checks = append(d.Checks, Check{Name: "page", Detail: probeErr.Error()})
-	}
-	return ok(d, nil)
 }

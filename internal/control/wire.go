@@ -95,22 +95,6 @@ type SitemapPage struct {
 	Path string `json:"path"`
 }
 
-// Diagnosis is the answer of GET /v1/doctor.
-type Diagnosis struct {
-	Checks []Check `json:"checks"`
-	// Page says why the page that was asked about is or is not stored.
-	Page        *isr.Verdict `json:"page,omitempty"`
-	Explanation string       `json:"explanation,omitempty"` // of Page's Reason
-}
-
-// Check is the result of looking at one thing that regen depends on. The Detail
-// of one that failed says what to do.
-type Check struct {
-	Name   string `json:"name"`
-	OK     bool   `json:"ok"`
-	Detail string `json:"detail"`
-}
-
 // Problem is the body of every error, as in RFC 9457.
 type Problem struct { //nolint:errname // It is the RFC's word.
 	Title  string `json:"title"`
