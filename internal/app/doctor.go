@@ -216,6 +216,6 @@ func (r *originReply) Write(p []byte) (int, error) { return len(p), nil }
 func (r *originReply) Fail(err error)              { r.err = err }
 
 // examine looks at the site by way of one page.
-func (a *App) examine(context.Context, string, string) ([]control.Check, control.Guide) {
-	return nil, control.Guide{}
+func (a *App) examine(context.Context, string, string) ([]control.Check, control.Guide, error) {
+	return nil, control.Guide{}, nil
 }

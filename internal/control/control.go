@@ -39,7 +39,7 @@ type Config struct {
 	// Checks, if set, looks at what regen depends on, for GET /v1/doctor.
 	Checks func(context.Context) []Check
 	// Examine, if set, looks at the site by way of one page, for the same route.
-	Examine func(ctx context.Context, host, path string) ([]Check, Guide)
+	Examine func(ctx context.Context, host, path string) ([]Check, Guide, error)
 
 	// Logger is [slog.Default] by default.
 	Logger *slog.Logger

@@ -1,7 +1,6 @@
 package control
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 
@@ -53,7 +52,10 @@ func (a *api) doctor(r *http.Request) (reply, error) {
 		d.Checks = append(d.Checks, a.Checks(r.Context())...)
 	}
 	if a.Examine != nil {
-		checks, guide := a.Examine(r.Context(), query.Get("host"), cmp.Or(query.Get("path"), "/"))
+		checks, guide, err := a.Examine(r.Context(), query.Get("host"), query.Get("path"))
+		if err != nil {
+			return reply{}, err
+		}
 		d.Checks, d.Guide = append(d.Checks, checks...), guide
 	}
 	if probeErr != nil {
