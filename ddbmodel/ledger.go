@@ -86,6 +86,10 @@ func (t *Table) Head(ctx context.Context) (Head, error) {
 type Mark struct {
 	Soft int64 `dynamodbav:"soft"`
 	Hard int64 `dynamodbav:"hard"`
+
+	// The target of a site's [Release] has its ID and Number instead.
+	Release  string `dynamodbav:"release"`
+	Released int64  `dynamodbav:"released"`
 }
 
 // Marks reads the marks of distinct targets, in their order.
@@ -138,8 +142,12 @@ func (t *Table) Purge(ctx context.Context, targets []Target, soft bool, keep tim
 	}
 
 	// 3. Announce it, so that instances drop the marks that they hold.
-	head, err = t.updateHead(ctx, set().Add(attr("done"), value(1)).Set(attr(slotName(n%ringSlots)), value(encodeSlot(n, targets))))
+	head, err = t.updateHead(ctx, announce(n, targets))
 	return n, head, err
+}
+
+func announce(n int64, targets []Target) changes {
+	return set().Add(attr("done"), value(1)).Set(attr(slotName(n%ringSlots)), value(encodeSlot(n, targets)))
 }
 
 // raise sets one of the numbers in a target's MARK item to n, unless it is higher.

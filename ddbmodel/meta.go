@@ -51,6 +51,9 @@ type Meta struct {
 	Personal  bool // for a marker: it was left by a visitor's own request
 	Rewritten bool // the origin's middleware has answered this URL with another's page
 	Renewals  int  // how many 304s in a row have renewed the body
+
+	Release  string // the one that its reply named, if any
+	Outdated bool   // which was not the current one
 }
 
 // Body names a page's object in S3.
@@ -141,6 +144,9 @@ type metaItem struct {
 	Personal  bool `dynamodbav:"personal,omitempty"`
 	Rewritten bool `dynamodbav:"rewritten,omitempty"`
 	Renewals  int  `dynamodbav:"renewals,omitempty"`
+
+	Release  string `dynamodbav:"release,omitempty"`
+	Outdated bool   `dynamodbav:"outdated,omitempty"`
 }
 
 // failureItem is the stored form of a Failure, in META and in REQ# alike.
@@ -174,7 +180,7 @@ func encodeMeta(m *Meta) metaItem {
 		Lifetime: m.Lifetime.Seconds(), InitialAge: m.InitialAge.Seconds(), MustRevalidate: m.MustRevalidate,
 		StaleWhileRevalidate: m.StaleWhileRevalidate.Seconds(), StaleIfError: m.StaleIfError.Seconds(),
 
-		Personal: m.Personal, Rewritten: m.Rewritten, Renewals: m.Renewals,
+		Personal: m.Personal, Rewritten: m.Rewritten, Renewals: m.Renewals, Release: m.Release, Outdated: m.Outdated,
 	}
 	if m.Kind == KindPage {
 		it.ListPK, it.ListSK = listPK(m.Key.Tenant, m.Key.DeployID), listSK(it.URL)
@@ -201,6 +207,7 @@ func decodeMeta(raw item) (*Meta, error) {
 		StaleWhileRevalidate: duration(it.StaleWhileRevalidate), StaleIfError: duration(it.StaleIfError),
 
 		Failure: it.failure(), Personal: it.Personal, Rewritten: it.Rewritten, Renewals: it.Renewals,
+		Release: it.Release, Outdated: it.Outdated,
 	}, nil
 }
 

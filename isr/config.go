@@ -18,6 +18,7 @@ import (
 
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/isr/internal/route"
 )
 
 // S3Client is the part of [s3.Client] that a Coordinator uses.
@@ -52,6 +53,10 @@ type Config struct {
 	// DeployID is part of every page's key. A new one starts with no pages, and
 	// going back to an old one finds its pages again.
 	DeployID string
+	// ReleasePath is a path at which the origin has a file that changes with each build,
+	// such as "/_app/version.json". While there are visitors, the fleet reads it once
+	// in 10 s, and a new body is a new [Release]. Regen-Release is then ignored.
+	ReleasePath string
 	// PublicURL is the scheme and host that renders are told they are for. By
 	// default they are told none, or with Hosts, the tenant's over https.
 	PublicURL string
@@ -188,6 +193,11 @@ func (cfg Config) validate() error {
 		return errors.New("a Lease, RenderTimeout or StoreTimeout is under a millisecond, or CDNTTL is negative")
 	case min(cfg.MaxBodyBytes, cfg.MemoryBytes, int64(cfg.MaxRenders)) < 0:
 		return errors.New("one of MaxBodyBytes, MemoryBytes and MaxRenders is negative")
+	}
+	if cfg.ReleasePath != "" {
+		if host, _, _, err := route.SplitURL(cfg.ReleasePath); err != nil || host != "" {
+			return fmt.Errorf(`the ReleasePath %.80q is not a path such as "/version.json"`, cfg.ReleasePath)
+		}
 	}
 	for name, values := range cfg.RenderHeaders {
 		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, ", ")) { // which may be a secret, so the error leaves it out

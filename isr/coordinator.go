@@ -20,10 +20,11 @@ import (
 // Coordinator is one instance's part in serving and regenerating a site. Any
 // number of them may share a table. It is safe for concurrent use.
 type Coordinator struct {
-	tenant string
-	env    *instance.Env
-	site   *route.Site
-	front  *front.Front
+	tenant   string
+	purgeLag time.Duration
+	env      *instance.Env
+	site     *route.Site
+	front    *front.Front
 
 	// For callers other than visitors.
 	table    *ddbmodel.Table
@@ -46,10 +47,10 @@ func New(cfg Config) (*Coordinator, error) {
 		DynamoDB: cfg.DynamoDB, S3: cfg.S3, SQS: cfg.SQS, Table: cfg.Table, Bucket: cfg.Bucket, QueueURL: cfg.QueueURL,
 		PurgeLag: cfg.PurgeLag, CDNTTL: cfg.CDNTTL, MaxBodyBytes: cfg.MaxBodyBytes, MemoryBytes: cfg.MemoryBytes, Invalidate: cfg.Invalidate,
 	}, env)
-	c := &Coordinator{tenant: cfg.Tenant, env: env, site: site, table: workers.Table(), store: workers.Store(), protocol: protocol.New(workers, env)}
+	c := &Coordinator{tenant: cfg.Tenant, purgeLag: cfg.PurgeLag, env: env, site: site, table: workers.Table(), store: workers.Store(), protocol: protocol.New(workers, env)}
 	visiting := front.Config{
 		Env: env, Site: site, Store: visitors.Store(), Protocol: protocol.New(visitors, env), Workers: c.protocol, HonorDirectives: cfg.HonorRequestDirectives,
-		Fetcher: fetch.New(fetch.Config{RenderHeaders: cfg.RenderHeaders, MaxBodyBytes: cfg.MaxBodyBytes, MaxRenders: cfg.MaxRenders}, env),
+		Fetcher: fetch.New(fetch.Config{RenderHeaders: cfg.RenderHeaders, ReleasePath: cfg.ReleasePath, MaxBodyBytes: cfg.MaxBodyBytes, MaxRenders: cfg.MaxRenders}, env),
 	}
 	if queue := visitors.Store().Queue; queue != nil {
 		visiting.Enqueue = func(ctx context.Context, page ddbmodel.PageKey, h front.Hint) error {

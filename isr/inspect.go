@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/policy"
 	"github.com/regen/regen/isr/internal/route"
@@ -40,6 +41,7 @@ type PageInfo struct {
 	Reason  string `json:"reason,omitempty"` // why it is not fresh
 
 	Status          int       `json:"status,omitempty"`
+	Release         string    `json:"release,omitempty"` // that it belongs to, if that is known
 	Generation      string    `json:"generation,omitempty"`
 	GeneratedAt     time.Time `json:"generated_at,omitzero"`
 	AgeSeconds      float64   `json:"age_seconds"`
@@ -59,10 +61,11 @@ type PageInfo struct {
 // PageDetail is all that is known of one page.
 type PageDetail struct {
 	PageInfo
-	Rule         string        `json:"rule,omitempty"`            // the Match of its rule
-	LeaseExpires time.Time     `json:"lease_expires_at,omitzero"` // while a worker has it
-	Variants     []PageInfo    `json:"variants,omitempty"`
-	Requests     []RequestInfo `json:"requests,omitempty"` // the latest, newest first
+	CurrentRelease string        `json:"current_release,omitempty"`
+	Rule           string        `json:"rule,omitempty"`            // the Match of its rule
+	LeaseExpires   time.Time     `json:"lease_expires_at,omitzero"` // while a worker has it
+	Variants       []PageInfo    `json:"variants,omitempty"`
+	Requests       []RequestInfo `json:"requests,omitempty"` // the latest, newest first
 }
 
 // RequestInfo is the state of a request.
@@ -91,8 +94,9 @@ type PageQuery struct {
 // PageList is some pages, in the order of their URLs. There may be more, even
 // after an empty list, until Cursor is "".
 type PageList struct {
-	Pages  []PageInfo `json:"pages"`
-	Cursor string     `json:"cursor,omitempty"`
+	Pages          []PageInfo `json:"pages"`
+	Cursor         string     `json:"cursor,omitempty"`
+	CurrentRelease string     `json:"current_release,omitempty"`
 }
 
 // Verdict says whether a page's reply would be stored.
@@ -123,7 +127,11 @@ func (c *Coordinator) Inspect(ctx context.Context, host, path string) (PageDetai
 	if a.Rule.Bypass {
 		s.Judgement = policy.Judgement{State: policy.Passed, Reason: policy.ByRule}
 	}
-	detail := PageDetail{PageInfo: c.describe(s), Rule: a.Rule.Match}
+	release, err := c.store.ReadRelease(ctx, a.Key)
+	if err != nil {
+		return PageDetail{}, err
+	}
+	detail := PageDetail{PageInfo: c.describe(s, release), CurrentRelease: release.ID, Rule: a.Rule.Match}
 	if c.env.Now().Before(state.LeaseExpires) {
 		detail.LeaseExpires = state.LeaseExpires.UTC()
 	}
@@ -176,8 +184,9 @@ func (c *Coordinator) Pages(ctx context.Context, q PageQuery) (PageList, error) 
 func (c *Coordinator) list(ctx context.Context, t *route.Tenant, listing ddbmodel.Listing, wanted func(ddbmodel.PageKey) bool) (PageList, error) {
 	listing.Tenant = t.Name
 	metas, cursor, err := c.table.List(ctx, listing)
-	if err == nil {
-		err = c.store.ReadHead(ctx)
+	var release ddbmodel.Release
+	if err == nil { // and the ledger's head with it
+		release, err = c.store.ReadRelease(ctx, ddbmodel.PageKey{Tenant: t.Name, DeployID: listing.DeployID})
 	}
 	if err != nil {
 		return PageList{}, err
@@ -186,7 +195,7 @@ func (c *Coordinator) list(ctx context.Context, t *route.Tenant, listing ddbmode
 	metas = slices.DeleteFunc(metas, func(m *ddbmodel.Meta) bool { return !wanted(m.Key) || !now.Before(m.Expires) })
 
 	const concurrency = 8
-	list := PageList{Pages: make([]PageInfo, len(metas)), Cursor: cursor}
+	list := PageList{Pages: make([]PageInfo, len(metas)), Cursor: cursor, CurrentRelease: release.ID}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(concurrency)
 	for i, m := range metas {
@@ -194,7 +203,7 @@ func (c *Coordinator) list(ctx context.Context, t *route.Tenant, listing ddbmode
 			page := c.site.At(t, m.Key.Path, "")
 			page.Key = m.Key
 			s, err := c.store.Judge(ctx, page, m)
-			list.Pages[i] = c.describe(s)
+			list.Pages[i] = c.describe(s, release)
 			return err
 		})
 	}
@@ -231,7 +240,7 @@ func (c *Coordinator) Probe(ctx context.Context, host, path string, origin http.
 	}
 	shared := c.front.Fetcher.Request(fetch.Order{Origin: origin})
 	defer shared.Close()
-	d, err := shared.Render(ctx, c.store, policy.Occasion{Page: a})
+	d, err := shared.Render(ctx, c.store, policy.Occasion{Page: a, AsOf: c.store.Issued()})
 	if err != nil {
 		return Verdict{}, err
 	}
@@ -245,7 +254,7 @@ func (c *Coordinator) Probe(ctx context.Context, host, path string, origin http.
 	return verdict, nil
 }
 
-func (c *Coordinator) describe(s store.Sighting) PageInfo {
+func (c *Coordinator) describe(s store.Sighting, current ddbmodel.Release) PageInfo {
 	info := PageInfo{URL: s.Key.URL(), Host: s.Tenant.Host, Variant: s.Key.Variant, State: State(s.State), Reason: string(s.Reason)}
 	if s.Entry == nil {
 		return info
@@ -256,6 +265,9 @@ func (c *Coordinator) describe(s store.Sighting) PageInfo {
 	info.RenderSeconds = m.RenderTime.Round(time.Millisecond).Seconds()
 	info.Tags, info.Vary = slices.Clone(m.Tags), slices.Clone(m.Vary)
 	info.ETag, info.S3Key, info.Size = m.ETag, m.Body.S3Key, m.Body.Size
+	if info.Release = m.Release; m.Release == "" && m.AsOf >= current.Number && !httpcache.Timeless(m.Status, m.Header) {
+		info.Release = current.ID
+	}
 	if m.Failure.Error != "" {
 		info.LastError, info.Failures, info.RetryAt = m.Failure.Error, m.Failure.Count, m.Failure.RetryAt.UTC()
 	}

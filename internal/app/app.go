@@ -86,6 +86,7 @@ func New(ctx context.Context, cfg Config) (*App, error) {
 	a.site, a.origin = a.newSite(s.Proxy())
 	a.control = control.New(control.Config{
 		Token:       s.AdminToken,
+		PurgeToken:  s.PurgeToken,
 		Coordinator: a.coordinator,
 		Origin:      a.origin,
 		Stats:       a.stats,

@@ -6,8 +6,6 @@ package control
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -24,6 +22,8 @@ import (
 type Config struct {
 	// Token is the bearer token. If it is empty, every route that needs it is shut.
 	Token string
+	// PurgeToken, if set, opens only the routes that a site needs: to purge, announce releases and follow purges.
+	PurgeToken string
 
 	Coordinator *isr.Coordinator
 	Origin      http.Handler
@@ -50,16 +50,18 @@ type api struct{ Config }
 // New returns the API, with the dashboard at its root.
 func New(cfg Config) http.Handler {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
-	cfg.Token = strings.TrimSpace(cfg.Token) // as a header's value is
+	cfg.Token, cfg.PurgeToken = strings.TrimSpace(cfg.Token), strings.TrimSpace(cfg.PurgeToken) // as a header's value is
 	a := &api{cfg}
 
 	mux := http.NewServeMux()
 	mux.Handle("/{$}", a.only(http.MethodGet, dashboard.Handler()))
 	mux.Handle("/healthz", a.get(health))
 	mux.Handle("/v1/webhooks/{name}", a.post(a.webhook))
+	mux.Handle("/v1/purge", a.authorized(purger, a.post(a.purge)))
+	mux.Handle("/v1/ledger", a.authorized(purger, a.only(http.MethodPost, a.serve(a.ledger))))
+	mux.Handle("/v1/releases", a.releases())
 	for pattern, h := range map[string]http.Handler{
 		"/v1/regenerate":     a.post(a.regenerate),
-		"/v1/purge":          a.post(a.purge),
 		"/v1/warm":           a.post(a.warm),
 		"/v1/pages":          a.get(a.pages),
 		"/v1/requests/{key}": a.get(a.request),
@@ -69,7 +71,7 @@ func New(cfg Config) http.Handler {
 		"/v1/idempotency/":   cmp.Or(cfg.Idempotency, a.serve(notFound)),
 		"/metrics":           a.only(http.MethodGet, cmp.Or(cfg.Metrics, a.serve(notFound))),
 	} {
-		mux.Handle(pattern, a.authorized(h))
+		mux.Handle(pattern, a.authorized(admin, h))
 	}
 	mux.Handle("/", a.serve(notFound))
 
@@ -97,26 +99,6 @@ func (a *api) only(method string, next http.Handler) http.Handler {
 			return
 		}
 		next.ServeHTTP(w, r)
-	})
-}
-
-// authorized lets through only requests that have the token.
-func (a *api) authorized(next http.Handler) http.Handler {
-	// Comparing hashes keeps even the token's length out of the time taken.
-	want := sha256.Sum256([]byte(a.Token))
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		got := sha256.Sum256([]byte(strings.TrimSpace(token)))
-		switch {
-		case a.Token == "":
-			a.refuse(w, r, subject{}, problem(http.StatusForbidden, "the control API is shut: start regen with REGEN_ADMIN_TOKEN set"))
-		case !strings.EqualFold(scheme, "Bearer"):
-			a.refuse(w, r, subject{}, problem(http.StatusUnauthorized, "no token: send the header Authorization: Bearer <token>"))
-		case subtle.ConstantTimeCompare(got[:], want[:]) != 1:
-			a.refuse(w, r, subject{}, problem(http.StatusUnauthorized, "wrong token: send the REGEN_ADMIN_TOKEN that regen was started with"))
-		default:
-			next.ServeHTTP(w, r)
-		}
 	})
 }
 

@@ -9,6 +9,7 @@ func explain(reason string) string { return cmp.Or(explanations[reason], reason)
 var explanations = map[string]string{
 	"past-lifetime": "It is past its lifetime. The next visitor gets it at once, and it is regenerated.",
 	"soft-purged":   "It was soft-purged. The next visitor gets it at once, and it is regenerated.",
+	"old-release":   "It is of another release than the current one. The next visit has it regenerated.",
 	"rule-changed":  "Its route's rule has changed since it was rendered. The next visit has it regenerated.",
 	"old-body":      "Its body has been in S3 for half of the time that the bucket keeps it. The next visit has it regenerated.",
 

@@ -28,9 +28,17 @@ func readBody(r *http.Request) ([]byte, error) {
 	return body, nil
 }
 
-// readTrigger decodes a request's body into the struct that v points to, and
-// replaces key, which is a field of it, with the request's idempotency key.
-func readTrigger(r *http.Request, v any, key *string) error {
+// readTrigger is readJSON, and then replaces key, which is a field of v, with the
+// request's idempotency key.
+func readTrigger(r *http.Request, v any, key *string) (err error) {
+	if err = readJSON(r, v); err == nil {
+		*key, err = idempotencyKey(r.Header, *key)
+	}
+	return err
+}
+
+// readJSON decodes a request's body into the struct that v points to.
+func readJSON(r *http.Request, v any) error {
 	// An option in the URL, such as ?soft=true, must not be passed over in silence.
 	if r.URL.RawQuery != "" {
 		return invalid("this route takes no query: put every option in the JSON body")
@@ -39,11 +47,7 @@ func readTrigger(r *http.Request, v any, key *string) error {
 	if err != nil {
 		return err
 	}
-	if err := decode(body, v); err != nil {
-		return err
-	}
-	*key, err = idempotencyKey(r.Header, *key)
-	return err
+	return decode(body, v)
 }
 
 // decode is [json.Unmarshal] for a flat struct, but refuses what that would

@@ -29,7 +29,10 @@ type trigger func(*http.Request, *subject) (reply, error)
 
 // A subject is all that the log says of a request besides its route: the rest
 // of its URL, headers and body may hold secrets.
-type subject struct{ webhook, page, key string }
+type subject struct {
+	webhook, page, key, release string
+	routine                     bool // a site repeats it on a timer, and it changed nothing
+}
 
 func (a *api) serve(e endpoint) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -50,7 +53,11 @@ func (a *api) serveTrigger(t trigger) http.Handler {
 			a.refuse(w, r, about, problemFor(err))
 			return
 		}
-		a.Logger.InfoContext(r.Context(), "control request", logFields(r, answer.status, about)...)
+		level := slog.LevelInfo
+		if about.routine {
+			level = slog.LevelDebug
+		}
+		a.Logger.Log(r.Context(), level, "control request", logFields(r, answer.status, about)...)
 		write(w, "application/json", answer)
 	})
 }
@@ -72,7 +79,7 @@ func (a *api) refuse(w http.ResponseWriter, r *http.Request, about subject, p Pr
 
 func logFields(r *http.Request, status int, about subject) []any {
 	fields := []any{"route", r.Pattern, "status", status}
-	for _, field := range [][2]string{{"webhook", about.webhook}, {"page", about.page}, {"key", about.key}} {
+	for _, field := range [][2]string{{"webhook", about.webhook}, {"page", about.page}, {"key", about.key}, {"release", about.release}} {
 		if field[1] != "" {
 			fields = append(fields, field[0], fmt.Sprintf("%.512s", field[1])) // it may be past every limit
 		}

@@ -207,6 +207,11 @@ func targetsCDN(name string) bool {
 	return false
 }
 
+// Timeless reports whether a reply is a file that will never change, such as a build's asset.
+func Timeless(status int, h http.Header) bool {
+	return (status/100 == 2 || status == http.StatusNotModified) && immutable(h)
+}
+
 func immutable(h http.Header) bool { return parseDirectives(h[cacheControl]).has("immutable") }
 
 // NoTransform reports whether the origin forbids changing a reply's content coding (RFC 9111 §5.2.2.6).

@@ -21,6 +21,9 @@ func (s *Settings) CanServe() error {
 	if s.Origin == nil {
 		return ErrNoOrigin
 	}
+	if s.PurgeToken != "" && strings.TrimSpace(s.PurgeToken) == strings.TrimSpace(s.AdminToken) {
+		return errors.New("purge_token is the same as admin_token, so the site could do anything: give it a value of its own")
+	}
 	return s.CheckOriginHost()
 }
 

@@ -51,6 +51,7 @@ func (s *Settings) ISR() isr.Config {
 		Tenant:                 s.Tenant,
 		Hosts:                  s.Hosts,
 		DeployID:               s.DeployID,
+		ReleasePath:            s.ReleasePath,
 		PublicURL:              s.PublicURL,
 		BypassCookies:          s.BypassCookies,
 		IgnoreCookies:          s.IgnoreCookies,

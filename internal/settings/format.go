@@ -36,6 +36,7 @@ var formats = map[string]format{
 	"text":         {parse: matching(`\S`, "is empty: give it a value, or remove it"), commas: true},
 	"name":         {parse: parseName},
 	"hook":         {parse: matching(`^[\w-][\w.-]{0,63}$`, "is part of a URL: use up to 64 letters, digits, - and _")},
+	"path":         {parse: matching(`^/([^/\pC\s*#][^\pC\s*#]*)?$`, `is not the path of a file at the origin, such as "/_app/version.json"`)},
 	"header":       {parse: parseHeader},
 	"identity":     {parse: parseIdentityHeader},
 	"cookie":       {parse: matching(`^[^\pC\s=;,]+$`, `is not a cookie's name, such as "session"`)},

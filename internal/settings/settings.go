@@ -29,6 +29,8 @@ type Settings struct {
 	Tenant string `key:"tenant,name"`
 	// DeployID is part of every page's key, so a new one starts with no pages.
 	DeployID string `key:"deploy_id,name"`
+	// ReleasePath is a file at the origin that changes with each build. A new body makes every page stale.
+	ReleasePath string `key:"release_path,path"`
 
 	// Listen is the address that visitors connect to.
 	Listen string `key:"listen,address"`
@@ -36,6 +38,8 @@ type Settings struct {
 	AdminListen string `key:"admin_listen,address"`
 	// AdminToken is the bearer token of the control API.
 	AdminToken string `key:"admin_token,secret"`
+	// PurgeToken is a bearer token for the site, which may only purge, announce releases and follow purges.
+	PurgeToken string `key:"purge_token,secret"`
 
 	// Table is the name of the DynamoDB table.
 	Table string `key:"table,name"`

@@ -18,6 +18,7 @@ import (
 var (
 	errUnconfirmed = errors.New("the 304 is about a body other than the stored one")
 	errUnrefreshed = errors.New("strangers may have the page, so it can be asked for past the origin's cache")
+	errMislaid     = errors.New("the 404 is from another release")
 )
 
 // Render asks the origin, and returns what is to be published. If ctx ends once
@@ -32,6 +33,7 @@ func (r *Request) Render(ctx context.Context, st *store.Store, o policy.Occasion
 			x.Conditional = false
 		case errors.Is(err, errUnrefreshed):
 			x.Refresh = policy.RefreshNow
+		case errors.Is(err, errMislaid):
 		default:
 			return d, err
 		}
@@ -59,7 +61,7 @@ func (r *Request) ask(ctx context.Context, st *store.Store, x policy.Exchange) (
 	case err == nil && httpcache.Failed(r.reply.Status): // an error that may be reused
 		event = instance.RenderFailure
 		f.env.Log.WarnContext(ctx, "render failed", "page", x.Page.Key.URL(), "error", fmt.Sprint("status ", r.reply.Status))
-	case err == nil, errors.Is(err, errUnconfirmed), errors.Is(err, errUnrefreshed):
+	case err == nil, errors.Is(err, errUnconfirmed), errors.Is(err, errUnrefreshed), errors.Is(err, errMislaid):
 	case errors.Is(err, store.ErrNoMemory):
 		r.reason = policy.NoMemory
 	case ctx.Err() != nil:
@@ -83,6 +85,9 @@ func (r *Request) exchange(ctx context.Context, st *store.Store, x policy.Exchan
 	}
 	r.reply = rep
 	defer rep.body.unkeep()
+	if r.tries++; r.f.Mislaid(ctx, st, x.Page, rep.Status, rep.Header, r.tries) {
+		return policy.Draft{}, errMislaid
+	}
 	renewal := rep.Status == http.StatusNotModified && x.Conditional
 	if renewal && !httpcache.Confirms(x.Old.Header, rep.Header) {
 		return policy.Draft{}, errUnconfirmed

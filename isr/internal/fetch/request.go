@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"strconv"
 	"sync"
 
 	"golang.org/x/sync/semaphore"
@@ -33,6 +34,7 @@ func (e OriginError) Unwrap() []error { return []error{ErrOrigin, e.Cause} }
 // Config is in the terms of isr.Config.
 type Config struct {
 	RenderHeaders http.Header
+	ReleasePath   string
 	MaxBodyBytes  int64
 	MaxRenders    int
 }
@@ -73,6 +75,7 @@ type Request struct {
 	announce func()
 	reply    *Reply
 	reason   policy.Reason
+	tries    int
 }
 
 // Request returns a request that is yet to be made.
@@ -104,6 +107,7 @@ func (r *Request) build(x policy.Exchange, asked http.Header) *http.Request {
 	if h["User-Agent"] == nil {
 		h.Set("User-Agent", "regen")
 	}
+	h.Set("Regen-As-Of", strconv.FormatInt(x.AsOf, 10))
 	if x.Refresh == policy.RefreshNow {
 		maps.Copy(h, r.f.RenderHeaders.Clone())
 	}
@@ -148,6 +152,9 @@ func (r *Request) Failure(f ddbmodel.Failure) policy.Sign {
 
 // Header is that of the reply that was rendered.
 func (r *Request) Header() http.Header { return r.reply.Header }
+
+// Release is the one that this reply names, or "".
+func (r *Request) Release() string { return r.f.Named(r.reply.Status, r.reply.Header) }
 
 // Close stops the origin, and gives back the room of the reply's body.
 func (r *Request) Close() {

@@ -6,6 +6,7 @@ package front
 import (
 	"context"
 	"net/http"
+	"sync"
 
 	"github.com/maypok86/otter/v2"
 
@@ -34,8 +35,9 @@ type Config struct {
 // Front is one instance's visitors' side.
 type Front struct {
 	Config
-	pool    *instance.Pool
-	streaks *otter.Cache[ddbmodel.Target, policy.Streak]
+	pool     *instance.Pool
+	streaks  *otter.Cache[ddbmodel.Target, policy.Streak]
+	wondered sync.Map // an *instance.Gate for each *route.Tenant
 }
 
 // New returns a Front.
@@ -45,12 +47,19 @@ func New(cfg Config) *Front {
 	if cfg.Enqueue != nil {
 		size = maxSends
 	}
-	return &Front{cfg, instance.NewPool(size), otter.Must(&otter.Options[ddbmodel.Target, policy.Streak]{MaximumSize: maxStreaks})}
+	return &Front{Config: cfg, pool: instance.NewPool(size), streaks: otter.Must(&otter.Options[ddbmodel.Target, policy.Streak]{MaximumSize: maxStreaks})}
 }
 
 // Serve answers one visitor.
 func (f *Front) Serve(w http.ResponseWriter, r *http.Request, origin http.Handler) {
-	visit{Front: f, w: w, r: r, origin: origin}.serve()
+	v := visit{Front: f, w: w, r: r, origin: origin}
+	if !v.locate() {
+		return
+	}
+	polling := v.poll()
+	defer polling.wait() // even after a panic
+	v.serve()
+	polling.after(w)
 }
 
 // Close waits for what runs behind visitors' replies, and cancels it if ctx ends first.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/instance"
 	"github.com/regen/regen/isr/internal/policy"
@@ -26,6 +27,13 @@ type Hint struct {
 	Learned string `json:"learned,omitempty"`
 	// Forget names headers that the page no longer varies on.
 	Forget []string `json:"forget,omitempty"`
+	// Check asks only which release the reply shows, and stores nothing.
+	Check bool `json:"check,omitempty"`
+}
+
+// HintAbout returns the hint to replace a generation of a page.
+func HintAbout(p route.Page, generation string) Hint {
+	return Hint{Tenant: p.Key.Tenant, Host: p.Tenant.Host, DeployID: p.Key.DeployID, URL: p.Key.URL(), Variant: p.Key.Variant, Generation: generation}
 }
 
 // sending is a hint that must have left before the handler returns, or nil.
@@ -51,10 +59,9 @@ func (v visit) hint(s store.Sighting, learned string, forget []string) sending {
 	if now, retryAt := v.Env.Now(), s.Failure().RetryAt; s.Entry != nil && (now.Before(retryAt) || !s.Entry.Hinted.Pass(now, v.Env.Lease, retryAt)) {
 		return nil
 	}
-	return v.dispatch(s, Hint{
-		Tenant: s.Key.Tenant, Host: s.Tenant.Host, DeployID: s.Key.DeployID,
-		URL: s.Key.URL(), Variant: s.Key.Variant, Generation: s.Entry.Generation(), Learned: learned, Forget: forget,
-	})
+	h := HintAbout(s.Page, s.Entry.Generation())
+	h.Learned, h.Forget = learned, forget
+	return v.dispatch(s, h)
 }
 
 func (v visit) dispatch(s store.Sighting, h Hint) sending {
@@ -64,22 +71,43 @@ func (v visit) dispatch(s store.Sighting, h Hint) sending {
 		}
 	}
 	f, origin := v.Front, v.origin
-	send := func(ctx context.Context) {
-		if f.Enqueue == nil {
-			if err := f.Follow(ctx, h, origin); err != nil {
-				f.Env.Log.ErrorContext(ctx, "a stale page was not regenerated", "page", h.URL, "error", err)
-			}
-		} else if f.Enqueue(ctx, s.Key, h) != nil { // the breaker reports it
+	sent, started := v.behind(func(ctx context.Context) {
+		if !f.send(ctx, s.Key, h, origin) {
 			lost()
 		}
-	}
-	// With no server around the handler this may be Lambda, which freezes when it returns.
-	if ctx := v.r.Context(); f.Enqueue != nil && ctx.Value(http.ServerContextKey) == nil {
-		return instance.Spawn(func() { send(context.WithoutCancel(ctx)) })
-	}
-	if !f.pool.Start(send) {
+	})
+	if !started {
 		lost()
 	}
+	return sent
+}
+
+// behind starts work that the visitor's reply does not depend on, unless there is too much of it.
+func (v visit) behind(work func(context.Context)) (_ sending, started bool) {
+	// With no server around the handler this may be Lambda, which freezes when it returns.
+	if ctx := v.r.Context(); v.Enqueue != nil && ctx.Value(http.ServerContextKey) == nil {
+		return instance.Spawn(func() { work(context.WithoutCancel(ctx)) }), true
+	}
+	return nil, v.pool.Start(work)
+}
+
+// send puts a hint on the queue, or without one follows it.
+func (f *Front) send(ctx context.Context, page ddbmodel.PageKey, h Hint, origin http.Handler) (sent bool) {
+	if f.Enqueue != nil {
+		return f.Enqueue(ctx, page, h) == nil // the breaker reports a failure
+	}
+	if err := f.Follow(ctx, h, origin); err != nil {
+		f.Env.Log.ErrorContext(ctx, "a stale page was not regenerated", "page", h.URL, "error", err)
+	}
+	return true
+}
+
+// Advise sends a hint for a caller who is no visitor. Without a queue, it is dropped if the instance is busy.
+func (f *Front) Advise(ctx context.Context, page route.Page, h Hint, origin http.Handler) error {
+	if f.Enqueue != nil {
+		return f.Enqueue(ctx, page.Key, h)
+	}
+	f.pool.Start(func(ctx context.Context) { f.send(ctx, page.Key, h, origin) })
 	return nil
 }
 
@@ -105,6 +133,10 @@ func (f *Front) Follow(ctx context.Context, h Hint, origin http.Handler) error {
 	page, err := f.Site.Parse(h.Host, h.URL)
 	if err != nil {
 		return err
+	}
+	if h.Check {
+		f.check(ctx, page, origin)
+		return nil
 	}
 	if !route.ValidVariant(h.Variant) || !route.ValidVariant(h.Learned) {
 		return route.Invalid("the hint's variant is not a list of headers")

@@ -24,21 +24,18 @@ func (v visit) own(s store.Sighting, why policy.Reason, heard func(policy.Own) p
 	if why != "" {
 		how = bypassed(why)
 	}
-	// The origin gets a copy, as middleware often takes off a credential that it has checked.
-	r, h, asked := v.r.Clone(v.r.Context()), v.w.Header(), v.Env.Now()
-	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
-	if heard != nil && strings.HasPrefix(r.Header.Get("Upgrade"), "h2") {
-		delete(r.Header, "Upgrade") // an offer that would open a tunnel in place of the reply
-	}
-	entity.RestoreIfMatch(r.Header)
+	h, asked := v.w.Header(), v.Env.Now()
 	outer := h.Clone()
+	var noticed sending
+	defer func() { noticed.wait() }()
 	label := func(status int) (pass bool) {
 		httpcache.Canonicalize(h)
+		noticed = v.notice(status, h)
 		var o policy.Own
 		if s.Rule != nil { // the store has a part in it
 			o = v.assess(s, httpcache.Reply{Status: status, Header: peek.Added(outer, h), Requested: asked, Received: v.Env.Now()})
 		}
-		if heard != nil && r.Context().Err() == nil {
+		if heard != nil && v.r.Context().Err() == nil {
 			why = cmp.Or(heard(o), why)
 			how.Detail = cmp.Or(string(why), how.Detail)
 		}
@@ -55,9 +52,7 @@ func (v visit) own(s store.Sighting, why policy.Reason, heard func(policy.Own) p
 	}
 
 	if !policy.HoldsPage(s.Meta(), asked) {
-		w := peek.New(v.w, label)
-		v.origin.ServeHTTP(w, r)
-		w.Finish()
+		v.persist(heard != nil, outer, label)
 		return
 	}
 	var patience time.Duration // with a page to fall back on, there is a limit to waiting
@@ -65,8 +60,37 @@ func (v visit) own(s store.Sighting, why policy.Reason, heard func(policy.Own) p
 		patience = v.Env.RenderTimeout
 	}
 	accept := func(status int) bool { return (!httpcache.Failed(status) || !s.Cover.Covers(status)) && label(status) }
-	if !peek.Try(v.origin, v.w, r, patience, accept) && (s.Cover == policy.CoversNothing || !v.oldPage(s)) {
+	if !peek.Try(v.origin, v.w, v.request(heard != nil), patience, accept) && (s.Cover == policy.CoversNothing || !v.oldPage(s)) {
 		v.fail(http.StatusGatewayTimeout, how, policy.OriginFailed)
+	}
+}
+
+// request returns the visitor's request for the origin. It is a copy, as middleware often
+// takes off a credential that it has checked. If its reply must be seen, it opens no tunnel.
+func (v visit) request(watched bool) *http.Request {
+	r := v.r.Clone(v.r.Context())
+	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return httpcache.Reserved(name) })
+	if watched && strings.HasPrefix(r.Header.Get("Upgrade"), "h2") {
+		delete(r.Header, "Upgrade")
+	}
+	entity.RestoreIfMatch(r.Header)
+	return r
+}
+
+// persist sends an own request, and again while it is answered 404 by an instance of
+// another release. Outer is the reply's header before the origin has had it.
+func (v visit) persist(watched bool, outer http.Header, label func(status int) (pass bool)) {
+	h, repeatable := v.w.Header(), (v.r.Method == http.MethodGet || v.r.Method == http.MethodHead) && v.r.ContentLength == 0
+	for tries := 1; ; tries++ {
+		w := peek.New(v.w, func(status int) bool {
+			mislaid := repeatable && v.Fetcher.Mislaid(v.r.Context(), v.Store, v.page, status, h, tries)
+			return !mislaid && label(status)
+		})
+		if v.origin.ServeHTTP(w, v.request(watched)); w.Finish() {
+			return
+		}
+		clear(h)
+		maps.Copy(h, outer.Clone())
 	}
 }
 

@@ -32,9 +32,6 @@ type visit struct {
 // serve is a visit. Most end in the first round. A step that does not answer
 // returns what is there now: another variant, say, or the page that was awaited.
 func (v visit) serve() {
-	if !v.locate() {
-		return
-	}
 	if why := v.bypass(); why != "" {
 		if !v.wishes.OnlyIfCached || !v.declined() {
 			v.own(store.Sighting{}, why, nil)

@@ -65,7 +65,7 @@ const (
 type Judgement struct {
 	State  State
 	Reason Reason
-	Purged bool
+	Purged bool // or of another release, which is much the same as a soft purge
 	Cover  Cover
 	Rest   Rest
 }
@@ -75,7 +75,7 @@ var Nothing = Judgement{State: Missing, Reason: NotStored}
 
 // Judge says what m is good for at now, under a rule, given the highest of its marks.
 func Judge(m *ddbmodel.Meta, r *route.Rule, mark ddbmodel.Mark, now time.Time) Judgement {
-	j := Judgement{Purged: max(mark.Hard, mark.Soft) > m.AsOf}
+	j := Judgement{Purged: max(mark.Hard, mark.Soft) > m.AsOf || outdated(m, mark)}
 	if j.State, j.Reason = state(m, r, mark, now); j.State != Missing && j.State != Fallback || !HoldsPage(m, now) {
 		return j
 	}
@@ -104,6 +104,8 @@ func state(m *ddbmodel.Meta, r *route.Rule, mark ddbmodel.Mark, now time.Time) (
 		return Missing, NotStored
 	case hard, soft && (m.MustRevalidate || m.Kind == ddbmodel.KindPass):
 		return Missing, Purged
+	case outdated(m, mark) && (m.MustRevalidate || m.Kind == ddbmodel.KindPass):
+		return Missing, OldRelease
 	case m.Kind == ddbmodel.KindPass && overdue < 0 && m.Policy == r.Version:
 		return Passed, Reason(m.Reason)
 	case m.Kind != ddbmodel.KindPage:
@@ -117,6 +119,8 @@ func state(m *ddbmodel.Meta, r *route.Rule, mark ddbmodel.Mark, now time.Time) (
 		return Fallback, Expired
 	case soft:
 		return Stale, SoftPurged
+	case outdated(m, mark):
+		return Stale, OldRelease
 	case overdue >= 0:
 		return Stale, PastLifetime
 	case m.Policy != r.Version:

@@ -10,6 +10,7 @@
 //	Assess   what does the reply to an own request show?
 //	Follow   does a hint or a marker come of that?
 //	Changes  what may an unsafe request have changed?
+//	Learn    which release is current, after news of one?
 package policy
 
 // A Reason says why there is no fresh page, in Cache-Status and in a marker.
@@ -37,6 +38,7 @@ const (
 	NotStored    Reason = "not-stored"
 	Purged       Reason = "purged"
 	SoftPurged   Reason = "soft-purged"
+	OldRelease   Reason = "old-release"
 	RuleChanged  Reason = "rule-changed"
 	Expired      Reason = "expired"
 	PastLifetime Reason = "past-lifetime"

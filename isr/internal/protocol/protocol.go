@@ -31,6 +31,9 @@ type Protocol struct {
 // New returns a Protocol.
 func New(w store.Writer, env *instance.Env) *Protocol { return &Protocol{env, w.Store(), w, w.Table()} }
 
+// Store returns its store.
+func (p *Protocol) Store() *store.Store { return p.store }
+
 // run is the protocol. A visitor, who has just read the page and whom no backoff
 // holds, enters it at step 3: see [Protocol.Take].
 func (p *Protocol) run(ctx context.Context, job Job, req *fetch.Request) (ddbmodel.Result, error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"log/slog"
 	"strings"
 	"sync"
 	"time"
@@ -34,7 +35,10 @@ func (t *Turn) render(ctx context.Context, req *fetch.Request) (draft policy.Dra
 				return err
 			}
 		}
-		if draft, err = req.Render(ctx, t.p.store, o); err != nil || draft.Meta().Kind != ddbmodel.KindPage {
+		if draft, err = req.Render(ctx, t.p.store, o); err != nil {
+			return err
+		}
+		if draft, err = t.date(ctx, req, draft); err != nil || draft.Meta().Kind != ddbmodel.KindPage {
 			return err
 		}
 		if err := writer.Trace(ctx, t.home(draft), t.asOf); err != nil {
@@ -143,7 +147,11 @@ func (t *Turn) blame(ctx context.Context, err error) string {
 	}
 	text := failed.Cause.Error()
 	text = cmp.Or(strings.ToValidUTF8(text[:min(len(text), maxError)], ""), fetch.ErrOrigin.Error())
-	t.p.env.Log.WarnContext(ctx, "render failed", "page", t.job.Page.Key.URL(), "key", t.held.Claim.Key, "error", text)
+	level := slog.LevelWarn
+	if errors.Is(err, errOtherBuild) {
+		level = slog.LevelInfo
+	}
+	t.p.env.Log.Log(ctx, level, "render failed", "page", t.job.Page.Key.URL(), "key", t.held.Claim.Key, "error", text)
 	return text
 }
 

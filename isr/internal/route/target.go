@@ -10,6 +10,7 @@ import (
 
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/dataurl"
+	"github.com/regen/regen/internal/httpcache"
 )
 
 const (
@@ -41,16 +42,29 @@ func TagTarget(tenant, tag string) ddbmodel.Target {
 	return ddbmodel.NewTarget(tenant, "tag", norm.NFC.String(strings.TrimSpace(tag)))
 }
 
-// Targets returns every target whose purge applies to m.
-func Targets(m *ddbmodel.Meta) []ddbmodel.Target {
-	var targets []ddbmodel.Target
-	tenant := m.Key.Tenant
-	for _, path := range append(dataurl.Owners(m.Key.Path), m.Key.Path) {
+// ReleaseTarget takes in the pages that a new release of a page's site makes stale.
+func ReleaseTarget(site ddbmodel.PageKey) ddbmodel.Target {
+	return ddbmodel.NewTarget(site.Tenant, "release", site.DeployID)
+}
+
+// pathTargets returns the targets that take in a path, with repeats.
+func pathTargets(tenant, path string) (targets []ddbmodel.Target) {
+	for _, path := range append(dataurl.Owners(path), path) {
 		parts := segments(path)
 		targets = append(targets, pathTarget(tenant, path))
 		for depth := range min(len(parts), maxDepth) + 1 {
 			targets = append(targets, prefixTarget(tenant, parts[:depth]))
 		}
+	}
+	return targets
+}
+
+// Targets returns every target whose mark applies to m.
+func Targets(m *ddbmodel.Meta) []ddbmodel.Target {
+	tenant := m.Key.Tenant
+	targets := pathTargets(tenant, m.Key.Path)
+	if m.Kind != ddbmodel.KindVary && !httpcache.Timeless(m.Status, m.Header) {
+		targets = append(targets, ReleaseTarget(m.Key))
 	}
 	for _, tag := range m.Tags {
 		targets = append(targets, TagTarget(tenant, tag))
@@ -140,4 +154,30 @@ func (s *Site) Select(p Selection) (t *Tenant, targets []ddbmodel.Target, err er
 		targets = append(targets, prefixTarget(t.Name, nil))
 	}
 	return t, Distinct(targets), nil
+}
+
+// Concerning returns, for each of some paths and then tags, the Distinct targets whose purge takes it in.
+func (s *Site) Concerning(host string, paths, tags []string) ([][]ddbmodel.Target, error) {
+	t, err := s.Named(host)
+	if err != nil {
+		return nil, err
+	}
+	if n := len(paths) + len(tags); n > MaxTargets {
+		return nil, Invalid("the query has %d names, and the limit is %d", n, MaxTargets)
+	}
+	var names [][]ddbmodel.Target
+	for _, path := range paths {
+		a, err := s.Parse(t.Host, path)
+		if err != nil {
+			return nil, err
+		}
+		names = append(names, Distinct(pathTargets(t.Name, a.Key.Path)))
+	}
+	for _, tag := range tags {
+		if err := checkTag(tag); err != nil {
+			return nil, Invalid("%v", err)
+		}
+		names = append(names, []ddbmodel.Target{TagTarget(t.Name, tag)})
+	}
+	return names, nil
 }

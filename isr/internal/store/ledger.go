@@ -193,5 +193,9 @@ func (l *ledger) remember(targets []ddbmodel.Target, marks []ddbmodel.Mark, epoc
 }
 
 func higher(a, b ddbmodel.Mark) ddbmodel.Mark {
-	return ddbmodel.Mark{Soft: max(a.Soft, b.Soft), Hard: max(a.Hard, b.Hard)}
+	if b.Released > a.Released {
+		a.Release, a.Released = b.Release, b.Released
+	}
+	a.Soft, a.Hard = max(a.Soft, b.Soft), max(a.Hard, b.Hard)
+	return a
 }

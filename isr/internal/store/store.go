@@ -51,13 +51,14 @@ type Store struct {
 
 // state is what an instance has once.
 type state struct {
-	env    *instance.Env
-	cfg    Config
-	tables [2]*ddbmodel.Table // by caller
-	memory memory
-	budget *budget
-	ledger *ledger
-	traces *otter.Cache[ddbmodel.Target, trace]
+	env     *instance.Env
+	cfg     Config
+	tables  [2]*ddbmodel.Table // by caller
+	memory  memory
+	budget  *budget
+	ledger  *ledger
+	traces  *otter.Cache[ddbmodel.Target, trace]
+	doubted instance.Gate // paces a warning
 
 	// What visitors of one page would otherwise each do for themselves.
 	reads     instance.Flights[ddbmodel.PageKey, *Entry]
