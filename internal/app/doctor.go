@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -18,7 +19,10 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 	sqstypes "github.com/aws/aws-sdk-go-v2/service/sqs/types"
 
+	"github.com/regen/regen/internal/barehost"
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/doctor"
+	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/internal/identity"
 	"github.com/regen/regen/internal/provision"
 )
@@ -215,7 +219,46 @@ func (r *originReply) WriteHeader(status int)      { r.status = status }
 func (r *originReply) Write(p []byte) (int, error) { return len(p), nil }
 func (r *originReply) Fail(err error)              { r.err = err }
 
-// examine looks at the site by way of one page.
-func (a *App) examine(context.Context, string, string) ([]control.Check, control.Guide, error) {
-	return nil, control.Guide{}, nil
+// examine looks at the site by way of the page at a path or URL, by default the home page.
+func (a *App) examine(ctx context.Context, host, path string) ([]control.Check, control.Guide, error) {
+	page, err := a.locate(ctx, host, path)
+	if err != nil {
+		return nil, control.Guide{}, err
+	}
+	report := doctor.Examine(ctx, doctor.Site{Settings: a.settings, Announced: a.announced}, page)
+	checks := make([]control.Check, len(report.Checks))
+	for i, check := range report.Checks {
+		checks[i] = control.Check(check)
+	}
+	return checks, control.Guide{Framework: report.Framework, Settings: report.Settings, Advice: report.Advice}, nil
+}
+
+// locate returns the page that a caller means, with its entry in hosts if there are any.
+func (a *App) locate(ctx context.Context, host, path string) (*url.URL, error) {
+	hosts := a.settings.Hosts
+	if host == "" && path == "" && len(hosts) > 0 {
+		host = hosts[0]
+	}
+	// The coordinator knows every way to write a page, and with this origin asks nobody.
+	verdict, err := a.coordinator.Probe(ctx, host, cmp.Or(path, "/"), http.NotFoundHandler())
+	if err != nil {
+		return nil, err
+	}
+	page, err := url.ParseRequestURI(verdict.URL)
+	if err != nil || len(hosts) == 0 {
+		return page, err
+	}
+	if _, rest, full := strings.Cut(barehost.WithScheme(path), "://"); host == "" && full {
+		host = rest[:strings.IndexAny(rest+"/", "/?#")]
+	}
+	named := func(entry string) bool { return httpcache.Hostname(entry) == httpcache.Hostname(host) }
+	page.Host = hosts[max(0, slices.IndexFunc(hosts, named))] // one that is alone need not be named
+	return page, nil
+}
+
+func (a *App) announced(ctx context.Context, host string) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	release, err := a.coordinator.CurrentRelease(ctx, host)
+	return release.Announced, err
 }

@@ -16,10 +16,11 @@ import (
 func doctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor [PATH]",
-		Short: "Check the set-up, and say why a page is or is not stored",
+		Short: "Check the set-up, and say what the site needs",
 		Long: `Have a running regen check its table, time to live, bucket, queue, permissions and
-origin. With a path, it also renders that page anonymously, stores nothing, and
-says whether the reply would be stored.`,
+origin, and examine the site by way of one page, which is / by default. It asks
+anonymously and stores nothing. It names the framework, and prints the settings
+that the site lacks. With a path, it also says whether that page would be stored.`,
 		Example: "  regen doctor /blog/hello",
 		Args:    takes(0, 1, "one path or URL"),
 	}
@@ -45,6 +46,7 @@ says whether the reply would be stored.`,
 				out.linef("")
 				describeVerdict(out, *d.Page, d.Explanation)
 			}
+			describeGuide(out, d.Guide)
 		})
 		failed := 0
 		for _, check := range d.Checks {
@@ -75,6 +77,26 @@ func checkSite(ctx context.Context, c *client) control.Check {
 		return control.Check{Name: "site", Detail: fmt.Sprintf("%s answers %d, but not from regen: check its DNS record and the serve function's log", c.site, resp.StatusCode)}
 	}
 	return control.Check{Name: "site", OK: true, Detail: fmt.Sprintf("%s answers %d (%s)", c.site, resp.StatusCode, cache)}
+}
+
+// describeGuide prints the settings last and unindented, so that they can be pasted.
+func describeGuide(out *output, g control.Guide) {
+	if g.Framework != "" || len(g.Advice) > 0 {
+		out.linef("")
+	}
+	if g.Framework != "" {
+		out.linef("The site is built with %s.", g.Framework)
+	}
+	for _, advice := range g.Advice {
+		out.linef("%s", advice)
+	}
+	if g.Settings != "" {
+		out.linef("")
+		out.linef("# Add to regen.yaml, restart regen, and run this again.")
+		for line := range strings.Lines(g.Settings) {
+			out.linef("%s", strings.TrimSuffix(line, "\n"))
+		}
+	}
 }
 
 func describeVerdict(out *output, v isr.Verdict, whyNot string) {
