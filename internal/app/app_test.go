@@ -139,6 +139,47 @@ func TestDoctorAsksByThePublicHost(t *testing.T) {
 	}
 }
 
+func TestDoctorExaminesTheHostThatIsNamed(t *testing.T) {
+	env := map[string]string{"REGEN_ORIGIN_HOST": "public", "REGEN_HOSTS": "a.example, b.example:8443"}
+	account := awstest.New(t)
+	a := newAppOf(t, account, app.Config{}, env, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "s-maxage=3600")
+		w.Header().Set("Regen-Release", "b1")
+	})
+	for query, want := range map[string]string{
+		"":                           "asked as a.example, / answers 200",
+		"host=B.example":             "asked as b.example:8443, / answers 200",
+		"host=b.example&path=100%25": "asked as b.example:8443, /100%25 answers 200",
+		"path=https://b.example/a?b": "asked as b.example:8443, /a?b answers 200",
+		"path=b.example/a":           "asked as b.example:8443, /a answers 200",
+		"host=c.example":             "is not one of a.example, b.example",
+		"path=/a":                    "name a host",
+	} {
+		if got := get(a.Control(), "/v1/doctor?"+query).Body.String(); !strings.Contains(got, want) {
+			t.Errorf("%s: the doctor says %s, want %q", query, got, want)
+		}
+	}
+	if items := account.Items(t); len(items) > 0 {
+		t.Errorf("the doctor wrote %v", items)
+	}
+}
+
+func TestDoctorHearsOfAnAnnouncement(t *testing.T) {
+	a := newAppOf(t, awstest.New(t), app.Config{}, nil, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "s-maxage=3600")
+		fmt.Fprint(w, `<script src="/main.3f2a9c1b.js"></script>`)
+	})
+	if got := get(a.Control(), "/v1/doctor").Body.String(); !strings.Contains(got, "would go unnoticed") {
+		t.Errorf("before it, the doctor says %s", got)
+	}
+	r := httptest.NewRequest(http.MethodPost, "/v1/releases", strings.NewReader(`{"id": "b1"}`))
+	r.Header.Set("Authorization", "Bearer a-token-for-a-test")
+	a.Control().ServeHTTP(httptest.NewRecorder(), r)
+	if got := get(a.Control(), "/v1/doctor").Body.String(); !strings.Contains(got, "was announced") {
+		t.Errorf("after it, the doctor says %s", got)
+	}
+}
+
 func TestDoctorAndPreflight(t *testing.T) {
 	account := awstest.New(t)
 	a := newApp(t, account, app.Config{})

@@ -94,7 +94,7 @@ func TestAsksOnlyTheOriginAndNamesNobody(t *testing.T) {
 }
 
 func TestTheOriginsTextStaysText(t *testing.T) {
-	const path = "/a\n}\norigin: http://other.example\x1b[2J\u202e/${HOME}/*[x]\\\"#"
+	const path = "/a\n}\norigin: http://other.example\x1b[2J\u202e/${HOME}/:id/%41?/*[x]\\\"#"
 	to := (&url.URL{Path: path}).EscapedPath() + "?\u009b"
 	odd := when(has("Accept-Language", "de"), page("Hallo"), page("Hello", "X-Cache: HIT \u009b2J", "Regen-Release: \u202e"))
 	server := httptest.NewServer(when(at("/"), redirect(to), odd))

@@ -18,12 +18,14 @@ const acceptLanguage = "Accept-Language"
 // languages are the web's commonest.
 var languages = strings.Fields("en de fr es ja zh pt it nl ru pl tr ko ar sv da nb fi cs uk el he hi id vi th hu ro")
 
-// aspects are the ways in which replies are compared. Each is judged by itself,
-// so that a nonce or a clock in one does not hide a difference in another.
-var aspects = []struct {
+// An aspect is one way to compare replies. Each is judged by itself, so that a
+// nonce or a clock in one does not hide a difference in another.
+type aspect struct {
 	name string
 	of   func(*reply) string
-}{
+}
+
+var aspects = []aspect{
 	{"status", func(r *reply) string { return strconv.Itoa(r.status) }},
 	{"Location", func(r *reply) string { path, _, _ := strings.Cut(r.header.Get("Location"), "?"); return path }},
 	{"Location", func(r *reply) string { return r.header.Get("Location") }},
@@ -100,42 +102,26 @@ func (e *exam) needLanguageKeys(r *reply) string {
 // compareLanguages returns an aspect in which a page depends on Accept-Language,
 // if any does, and two replies that show it.
 func (e *exam) compareLanguages(ctx context.Context, page *url.URL) (string, []*reply, error) {
-	ask := func(language string) (*reply, error) {
-		return e.client.get(ctx, page, http.Header{acceptLanguage: {language}})
-	}
 	own, others := e.languagesToTry()
-	base, err := ask(own)
-	if err != nil {
-		return "", nil, err
-	}
-	noisy := make([]bool, len(aspects)) // those seen to differ for one language
 	for _, other := range others {
-		// After the first two, the order is one in which neither a clock nor servers
-		// that take turns could answer each language alike.
-		order, first := []string{other, other, own, own, other, other, own}, map[string]*reply{own: base}
-		suspect := func() int {
-			for i, a := range aspects {
-				if !noisy[i] && a.of(first[own]) != a.of(first[other]) {
-					return i
-				}
-			}
-			return -1
-		}
+		// In this order, neither a clock nor servers that take turns answer each language alike.
+		order := []string{own, other, other, own, other, own, own, other, other, own}
+		first, suspects := map[string]*reply{}, slices.Clone(aspects)
 		for _, language := range order {
-			r, err := ask(language)
+			r, err := e.client.get(ctx, page, http.Header{acceptLanguage: {language}})
 			if err != nil {
 				return "", nil, err
 			}
 			first[language] = cmp.Or(first[language], r)
-			for i, a := range aspects {
-				noisy[i] = noisy[i] || a.of(r) != a.of(first[language])
-			}
-			if suspect() < 0 {
+			suspects = slices.DeleteFunc(suspects, func(a aspect) bool {
+				return a.of(r) != a.of(first[language]) || len(first) == 2 && a.of(first[own]) == a.of(first[other])
+			})
+			if len(suspects) == 0 {
 				break
 			}
 		}
-		if i := suspect(); i >= 0 {
-			return aspects[i].name, []*reply{base, first[other]}, nil
+		if len(suspects) > 0 {
+			return suspects[0].name, []*reply{first[own], first[other]}, nil
 		}
 	}
 	return "", nil, nil

@@ -111,10 +111,16 @@ func scalar(text string) string {
 	return strconv.QuoteToASCII(text)
 }
 
-var special = re(`[\\*?\[\]{}]`)
+var (
+	special    = re(`[\\*\[\]{}:]`)
+	unwritable = re(`[\pC?%\x{FFFD}]`)
+)
 
-// literal returns the pattern that matches only path. With its braces escaped, it names no ${VARIABLE} either.
-func literal(path string) string { return special.ReplaceAllString(path, `\$0`) }
+// literal returns the pattern that matches path, and no other unless it has a character that
+// no pattern may hold. With its braces escaped, it names no ${VARIABLE} either.
+func literal(path string) string {
+	return unwritable.ReplaceAllString(special.ReplaceAllString(path, `\$0`), "[^/]")
+}
 
 // duration writes d without its zero units, as in 5m.
 func duration(d time.Duration) string {
