@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 	"time"
 )
 
@@ -20,7 +21,7 @@ type Release struct {
 	Number    int64 // of its entry in the ledger
 	Since     time.Time
 	Announced bool     // someone has named it to the API
-	Past      []string // the ids before it, newest first
+	Past      []string // the ids before it, newest first. None has a space
 	Burst     int      // how many have come in quick succession
 
 	Rival   Rival
@@ -42,12 +43,12 @@ type releaseItem struct {
 	Version  int    `dynamodbav:"v"`
 	Revision string `dynamodbav:"revision"`
 
-	ID        string   `dynamodbav:"release,omitempty"`
-	Number    int64    `dynamodbav:"released,omitempty"`
-	Since     millis   `dynamodbav:"since_ms,omitempty"`
-	Announced bool     `dynamodbav:"announced,omitempty"`
-	Past      []string `dynamodbav:"past,omitempty"`
-	Burst     int      `dynamodbav:"burst,omitempty"`
+	ID        string `dynamodbav:"release,omitempty"`
+	Number    int64  `dynamodbav:"released,omitempty"`
+	Since     millis `dynamodbav:"since_ms,omitempty"`
+	Announced bool   `dynamodbav:"announced,omitempty"`
+	Past      string `dynamodbav:"past,omitempty"` // separated by spaces
+	Burst     int    `dynamodbav:"burst,omitempty"`
 
 	Rival        string `dynamodbav:"rival,omitempty"`
 	RivalReplies int    `dynamodbav:"rival_replies,omitempty"`
@@ -68,7 +69,7 @@ func (t *Table) ReadRelease(ctx context.Context, target Target) (Release, Head, 
 	head, headErr := decodeHead(items[headKey])
 	err = decode(items[markKey(target)], &it)
 	return Release{
-		Revision: it.Revision, ID: it.ID, Number: it.Number, Since: it.Since.time(), Announced: it.Announced, Past: it.Past, Burst: it.Burst,
+		Revision: it.Revision, ID: it.ID, Number: it.Number, Since: it.Since.time(), Announced: it.Announced, Past: strings.Fields(it.Past), Burst: it.Burst,
 		Rival:  Rival{it.Rival, it.RivalReplies, it.RivalSince.time()},
 		Steady: it.Steady.time(), Witness: it.Witness, Checked: it.Checked.time(), Untold: it.Untold,
 	}, head, cmp.Or(err, headErr)
@@ -86,7 +87,7 @@ func (t *Table) PutRelease(ctx context.Context, target Target, old, r Release) (
 	}
 	record := put(releaseItem{
 		key: markKey(target), Version: version, Revision: r.Revision,
-		ID: r.ID, Number: r.Number, Since: toMillis(r.Since), Announced: r.Announced, Past: r.Past, Burst: r.Burst,
+		ID: r.ID, Number: r.Number, Since: toMillis(r.Since), Announced: r.Announced, Past: strings.Join(r.Past, " "), Burst: r.Burst,
 		Rival: r.Rival.ID, RivalReplies: r.Rival.Replies, RivalSince: toMillis(r.Rival.Since),
 		Steady: toMillis(r.Steady), Witness: r.Witness, Checked: toMillis(r.Checked), Untold: r.Untold,
 	}, unchanged)

@@ -374,7 +374,7 @@ func TestOnlyUnknownMarksAreRead(t *testing.T) {
 	a.get("/blog/b").is("MISS v2")
 	a.purge(isr.Purge{Tags: []string{"on no page"}})
 
-	for i, want := range []int{4, 2} { // a path and three prefixes, two of them shared
+	for i, want := range []int{5, 2} { // a path, the release and three prefixes, two of them shared
 		w.Reset()
 		a.get([]string{"/blog/a", "/blog/b"}[i])
 		equal(t, "marks read", strings.Count(string(w.Calls()[0].Body), "MARK#"), want)

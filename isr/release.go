@@ -102,7 +102,7 @@ func (c *Coordinator) stock(ctx context.Context, pages []route.Page, origin http
 			continue
 		}
 		group.Go(func() error {
-			s, _, err := c.store.Look(ctx, page, ddbmodel.Parts{})
+			s, err := c.store.Glance(ctx, page)
 			if err != nil || !policy.Lacks(s.Row()) {
 				return err
 			}

@@ -18,6 +18,7 @@ var oneLiners = map[string]func(l line, args string) (step, error){
 	"wait":        parseWait,
 	"purge":       parsePurge,
 	"regenerate":  parseRegenerate,
+	"release":     parseRelease,
 	"slow":        parseSlow,
 	"writes":      parseWrites,
 }
@@ -72,6 +73,22 @@ func parseRegenerate(l line, args string) (step, error) {
 	return func(r *run) {
 		in := r.fleet.instance(1)
 		if _, err := in.Regenerate(r.ctx, req, in.proxy); err != nil {
+			r.fail(l.errorf("%w", err))
+		}
+	}, nil
+}
+
+func parseRelease(l line, args string) (step, error) {
+	var release isr.Release
+	args, release.IfNew = strings.CutPrefix(args, "if-new ")
+	words := strings.Fields(args)
+	if len(words) == 0 {
+		return nil, l.errorf("write release [if-new] ID [ASSET...]")
+	}
+	release.ID, release.Assets = words[0], words[1:]
+	return func(r *run) {
+		in := r.fleet.instance(1)
+		if _, err := in.Announce(r.ctx, release, in.proxy); err != nil {
 			r.fail(l.errorf("%w", err))
 		}
 	}, nil

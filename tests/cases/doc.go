@@ -31,6 +31,7 @@
 //	wait TIME                 let time pass
 //	join                      wait for the visitors in the background, as the end does
 //	purge [soft] [tag|prefix] NAME, regenerate [force] URL     on instance 1
+//	release [if-new] ID [ASSET...]   announced there too
 //	slow table|bucket|queue TIME     every write to it takes this long
 //	asked [METHOD] GLOB [OP N]       how many requests the origin got: by default, some
 //		if CHECK, expect CHECK       which of them count, and what each must show

@@ -158,6 +158,15 @@ func (s *Store) Look(ctx context.Context, p route.Page, with ddbmodel.Parts) (Si
 	return found, state, err
 }
 
+// Glance is Look for a page that no visitor has asked for. It leaves memory as it is.
+func (s *Store) Glance(ctx context.Context, p route.Page) (Sighting, error) {
+	state, err := s.table.Read(ctx, p.Key.Partition(), ddbmodel.Parts{})
+	if err != nil || state.Meta == nil {
+		return Sighting{Page: p, Judgement: policy.Nothing}, err
+	}
+	return s.Judge(ctx, p, state.Meta)
+}
+
 // Judge is Look for a row that has been read.
 func (s *Store) Judge(ctx context.Context, p route.Page, m *ddbmodel.Meta) (Sighting, error) {
 	return s.judge(ctx, p, newEntry(m, time.Time{}))
