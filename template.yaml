@@ -6,7 +6,7 @@ Metadata:
   AWS::CloudFormation::Interface:
     ParameterGroups:
       - Label: {default: Site}
-        Parameters: [Origin, DeployId, RenderTimeout, InvokeMode, SecretsArn, SecretsRevision]
+        Parameters: [Origin, ReleasePath, DeployId, RenderTimeout, InvokeMode, SecretsArn, SecretsRevision]
       - Label: {default: CloudFront}
         Parameters: [Cdn, DomainNames, CertificateArn, CdnKeyHeaders, CdnIgnoredCookies]
       - Label: {default: Queue}
@@ -20,10 +20,16 @@ Parameters:
     Description: The URL of the site behind regen, such as https://origin.example.com
     AllowedPattern: https?://[^\s/]+(/\S*)?
     ConstraintDescription: must be a URL that starts with https:// or http://
+  ReleasePath:
+    Type: String
+    Default: ""
+    Description: A file at the origin that changes with each build, such as /_app/version.json. A new body makes every page stale.
+    AllowedPattern: (/([^/\s*#][^\s*#]*)?)?
+    ConstraintDescription: must be a path that starts with one slash, with no space, * or fragment
   DeployId:
     Type: String
     Default: ""
-    Description: Part of every page's key. Change it with each release of the site.
+    Description: Part of every page's key. A new one starts the site with no stored pages.
     AllowedPattern: "[A-Za-z0-9._-]{0,128}"
     ConstraintDescription: must be at most 128 letters, digits, dots, dashes and underscores
   RenderTimeout:
@@ -54,7 +60,7 @@ Parameters:
     AllowedValues: [none, brief, full]
     Description: >-
       CloudFront in front of the site. With brief it keeps a page for 5 s at most;
-      with full, for the page's whole life, and each purge invalidates it.
+      with full, for the page's whole life, and each purge or release invalidates it.
   DomainNames:
     Type: String
     Default: ""
@@ -156,6 +162,7 @@ Globals:
     Environment:
       Variables:
         REGEN_ORIGIN: !Ref Origin
+        REGEN_RELEASE_PATH: !Ref ReleasePath
         REGEN_DEPLOY_ID: !Ref DeployId
         REGEN_TABLE: !Ref Table
         REGEN_BUCKET: !Ref Bucket
@@ -231,6 +238,12 @@ Resources:
     Type: AWS::SecretsManager::Secret
     Properties:
       Description: The bearer token of regen's control API
+      GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
+
+  PurgeToken:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: The bearer token with which the site purges and announces its releases to regen
       GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
 
   # Queues
@@ -471,7 +484,7 @@ Resources:
                 - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref SecretsArn}
                 - !Ref AWS::NoValue
 
-  # The api function is the control API. It checks the admin token itself.
+  # The api function is the control API. It checks the tokens itself.
 
   ApiFunction:
     Type: AWS::Serverless::Function
@@ -486,6 +499,7 @@ Resources:
         Variables:
           REGEN_ASSIGNED_HOST: !If [HasCdn, !GetAtt Distribution.DomainName, !Select [2, !Split [/, !GetAtt ServeFunctionUrl.FunctionUrl]]]
           REGEN_ADMIN_TOKEN_ARN: !Ref AdminToken
+          REGEN_PURGE_TOKEN_ARN: !Ref PurgeToken
 
   ApiLogs:
     Type: AWS::Logs::LogGroup
@@ -541,6 +555,7 @@ Resources:
                 Action: secretsmanager:GetSecretValue
                 Resource:
                   - !Ref AdminToken
+                  - !Ref PurgeToken
                   - !If [HasSecrets, !Ref SecretsArn, !Ref AWS::NoValue]
 
   # CloudFront. Origin access control would take over Authorization and refuse
@@ -841,6 +856,9 @@ Outputs:
   AdminTokenSecretArn:
     Description: The secret that holds the control API's token
     Value: !Ref AdminToken
+  PurgeTokenSecretArn:
+    Description: The secret that holds the site's token, which may only purge, announce releases and follow purges
+    Value: !Ref PurgeToken
   QueueUrl:
     Description: Where other services send requests and purges
     Value: !Ref Queue

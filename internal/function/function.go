@@ -39,6 +39,7 @@ const (
 	envAssignedHost      = "REGEN_ASSIGNED_HOST"
 	envSecrets           = "REGEN_SECRETS_ARN"
 	envAdminToken        = "REGEN_ADMIN_TOKEN_ARN"
+	envPurgeToken        = "REGEN_PURGE_TOKEN_ARN"
 	envCDNSecret         = "REGEN_CDN_SECRET_ARN"
 	envCDNKeyHeaders     = "REGEN_CDN_KEY_HEADERS"
 	envInvalidationQueue = "REGEN_INVALIDATION_QUEUE"

@@ -53,15 +53,16 @@ func TestSecretsReachTheSettings(t *testing.T) {
 	if err := os.WriteFile("regen.yaml", []byte(`render_headers: {X-Key: "${KEY}"}`), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	env := lookUp(map[string]string{envSecrets: "user", envAdminToken: "admin", "REGEN_TABLE": "stack"})
+	env := lookUp(map[string]string{envSecrets: "user", envAdminToken: "admin", envPurgeToken: "purge", "REGEN_TABLE": "stack"})
 	s, err := loadSettings(t.Context(), secrets{vault{
 		"user AWSCURRENT":  `{"KEY": "k", "REGEN_TABLE": "other"}`,
 		"admin AWSCURRENT": "a-long-enough-admin-token\n",
+		"purge AWSCURRENT": "a-long-enough-purge-token",
 	}}, env)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if s.RenderHeaders["X-Key"] != "k" || s.AdminToken != "a-long-enough-admin-token" || s.Table != "stack" {
+	if s.RenderHeaders["X-Key"] != "k" || s.AdminToken != "a-long-enough-admin-token" || s.PurgeToken != "a-long-enough-purge-token" || s.Table != "stack" {
 		t.Errorf("got %+v", s)
 	}
 
@@ -69,7 +70,7 @@ func TestSecretsReachTheSettings(t *testing.T) {
 		"hunter2": "not a JSON object", "null": "not a JSON object", `{"KEY": ["hunter2"]}`: "not a JSON object",
 		" ": "empty", `{"OTHER": "hunter2"}`: "SecretsArn",
 	} {
-		_, err := loadSettings(t.Context(), secrets{vault{"user AWSCURRENT": secret, "admin AWSCURRENT": "hunter2-hunter2-hunter2"}}, env)
+		_, err := loadSettings(t.Context(), secrets{vault{"user AWSCURRENT": secret, "admin AWSCURRENT": "hunter2-hunter2-hunter2", "purge AWSCURRENT": "hunter2-hunter2-purge"}}, env)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("secret %s: got %v, want an error that says %q and not the secret", secret, err, want)
 		}

@@ -47,8 +47,8 @@ func (s secrets) rotating(ctx context.Context, arn string) ([]string, error) {
 	return []string{now, before}, err
 }
 
-// environment returns getenv with the user's secret variables and the admin
-// token behind it.
+// environment returns getenv with the user's secret variables and the stack's
+// tokens behind it.
 func (s secrets) environment(ctx context.Context, getenv func(string) string) (func(string) string, error) {
 	vars := map[string]string{}
 	if arn := getenv(envSecrets); arn != "" {
@@ -60,12 +60,15 @@ func (s secrets) environment(ctx context.Context, getenv func(string) string) (f
 			return nil, fmt.Errorf(`the secret %s is not a JSON object of strings, such as {"CMS_SECRET": "..."}`, arn)
 		}
 	}
-	if arn := getenv(envAdminToken); arn != "" {
+	for name, arn := range map[string]string{"REGEN_ADMIN_TOKEN": getenv(envAdminToken), "REGEN_PURGE_TOKEN": getenv(envPurgeToken)} {
+		if arn == "" {
+			continue
+		}
 		token, err := s.get(ctx, arn, current)
 		if err != nil {
 			return nil, err
 		}
-		vars["REGEN_ADMIN_TOKEN"] = token
+		vars[name] = token
 	}
 	return func(name string) string { return cmp.Or(getenv(name), vars[name]) }, nil
 }

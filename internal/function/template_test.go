@@ -77,7 +77,7 @@ func TestTemplateTimingsAgree(t *testing.T) {
 
 func TestTemplateUsesTheFunctionsNames(t *testing.T) {
 	text := string(readTemplate(t))
-	for _, name := range []string{envStack, envInvokeMode, envDomainNames, envAssignedHost, envSecrets, envAdminToken, envCDNSecret, envCDNKeyHeaders, envInvalidationQueue, envDistribution} {
+	for _, name := range []string{envStack, envInvokeMode, envDomainNames, envAssignedHost, envSecrets, envAdminToken, envPurgeToken, envCDNSecret, envCDNKeyHeaders, envInvalidationQueue, envDistribution} {
 		if !strings.Contains(text, " "+name+": ") {
 			t.Errorf("the template does not set %s", name)
 		}

@@ -58,13 +58,21 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 		fmt.Fprintf(w, "%s %s %s %s %s", r.Header.Get("X-Forwarded-Host"), r.Header.Get("Authorization"),
 			r.Header.Get("Cookie"), r.Header.Get("Regen-Origin-Secret"), must(io.ReadAll(r.Body)))
+	case strings.HasPrefix(r.URL.Path, "/assets/"):
+		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+		io.WriteString(w, "asset")
 	default:
+		if id, ok := strings.CutPrefix(r.URL.Path, "/built-by/"); ok {
+			w.Header().Set("Regen-Release", id)
+		}
 		lifetime := "3600"
 		if r.URL.Path == "/ticker" {
 			lifetime = "1"
 		}
 		w.Header().Set("Cache-Control", "public, stale-while-revalidate=3600, s-maxage="+lifetime)
-		w.Header().Set("Cache-Tag", "pages")
+		if r.URL.Path != "/released" { // which only a release may take in
+			w.Header().Set("Cache-Tag", "pages")
+		}
 		fmt.Fprint(w, "v", s.version.Load())
 		if strings.HasPrefix(r.URL.Path, "/where/") {
 			fmt.Fprintf(w, " %s://%s/", r.Header.Get("X-Forwarded-Proto"), r.Header.Get("X-Forwarded-Host"))
@@ -93,7 +101,7 @@ func deploySite(t *testing.T, parameters ...string) *site {
 	}))
 	s.cloudFront.ID = s.stack["Distribution"]
 	s.secrets = map[string]string{"SecretsArn": originKey}
-	for _, name := range []string{"AdminToken", "CdnSecret"} {
+	for _, name := range []string{"AdminToken", "PurgeToken", "CdnSecret"} {
 		if arn, ok := s.stack[name]; ok {
 			s.secrets[name] = *must(secrets.GetSecretValue(t.Context(), &secretsmanager.GetSecretValueInput{SecretId: &arn})).SecretString
 		}
@@ -161,15 +169,21 @@ func TestStack(t *testing.T) {
 			t.Errorf("got %.200v, error %v", res, err)
 		}
 	})
-	t.Run("a new deploy id, and back", func(t *testing.T) {
-		before := strings.Fields(s.page(t, "/kept"))[1]
-		after := s.edit()
-		for _, step := range [][2]string{{"DeployId=next", "MISS " + after}, {`DeployId=""`, "HIT " + before}} {
-			s.deploy(t, append(s.parameters, step[0])...)
-			if got := s.page(t, "/kept"); got != step[1] {
-				t.Errorf("%s: got %s, want %s", step[0], got, step[1])
+	t.Run("a new deploy id with a release path, and back", func(t *testing.T) {
+		redeploy := func(want string, parameters ...string) {
+			s.deploy(t, slices.Concat(s.parameters, parameters)...)
+			if got := s.page(t, "/kept"); got != want {
+				t.Errorf("%s: got %s, want %s", parameters, got, want)
 			}
 		}
+		before := strings.Fields(s.page(t, "/kept"))[1]
+		after := s.edit()
+		redeploy("MISS "+after, "DeployId=next", "ReleasePath=/version")
+		proc.Eventually(t, "the release path's body to be the release", func() bool {
+			s.page(t, "/kept")
+			return s.release(t) == after
+		})
+		redeploy("HIT "+before, `DeployId=""`, `ReleasePath=""`)
 	})
 }
 
@@ -200,14 +214,10 @@ func TestStackBehindCloudFront(t *testing.T) {
 		}
 	})
 	t.Run("a purge invalidates by tag, and is retried", func(t *testing.T) {
-		tags := strings.Split(s.visit(t, http.MethodGet, "/tagged", "").header.Get("Regen-Cache-Tag"), ",")
+		tags := s.cdnTags(t, "/tagged")
 		s.cloudFront.Busy(1)
 		s.control(t, http.MethodPost, "/v1/purge", `{"paths": ["/tagged"]}`)
-		proc.Eventually(t, "one of the page's tags to be invalidated", func() bool {
-			return slices.ContainsFunc(slices.Concat(s.cloudFront.Invalidations()...), func(item string) bool {
-				return slices.ContainsFunc(tags, func(tag string) bool { return strings.EqualFold(item, "#"+tag) })
-			})
-		})
+		proc.Eventually(t, "one of the page's tags to be invalidated", func() bool { return s.invalidated(tags) > 0 })
 	})
 	s.use(t)
 	t.Run("policies", func(t *testing.T) { s.checkPolicies(t, s.stack) })
@@ -307,6 +317,8 @@ func (s *site) use(t *testing.T) {
 		s.cancelled.Store(new(func() { s.control(t, http.MethodDelete, "/v1/idempotency/keys/two", "") }))
 		order("two")
 	})
+	t.Run("the purge token", s.usePurgeToken)
+	t.Run("each function can learn of a release", s.useReleases)
 	t.Run("a poison message reaches the dead-letter queue", func(t *testing.T) {
 		proc.Eventually(t, "it to be there", func() bool {
 			dead := must(sqs.NewFromConfig(s.config).ReceiveMessage(t.Context(), &sqs.ReceiveMessageInput{QueueUrl: new(s.stack["DeadLetterQueue"])}))
