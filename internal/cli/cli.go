@@ -86,7 +86,7 @@ page at once, and one worker in the fleet renders it again when it is stale.`
 		}
 	}
 	group("Run a site:", demoCommand(), devCommand(), serveCommand(), initCommand(), validateCommand())
-	group("Operate a running site:", regenerateCommand(), purgeCommand(), warmCommand(),
+	group("Operate a running site:", regenerateCommand(), purgeCommand(), releaseCommand(), warmCommand(),
 		pagesCommand(), statsCommand(), doctorCommand(), idempotencyCommand())
 	root.AddCommand(versionCommand())
 

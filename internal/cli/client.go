@@ -28,6 +28,8 @@ type client struct {
 	api, token string
 	site       string // where visitors go, if that is known
 	http       *http.Client
+
+	notAdmin error // says how to get the admin token, where token is the purge token
 }
 
 // An operation is the body of a command that uses the control API.
@@ -52,7 +54,8 @@ func operate(cmd *cobra.Command, op operation) *cobra.Command {
 }
 
 // connect finds the API and its token: those of a stack; or else those that
-// were given, with a running "regen dev" supplying what was not.
+// were given, with a running "regen dev" supplying what was not. The purge token
+// is the last resort, as it opens only a few routes.
 func connect(cmd *cobra.Command) (*client, error) {
 	ctx := cmd.Context()
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: maxConcurrency}
@@ -71,9 +74,15 @@ func connect(cmd *cobra.Command) (*client, error) {
 		}
 		c.api, c.site, c.token = strings.TrimRight(st.apiURL, "/"), st.siteURL, cmd.Flag("admin-token").Value.String()
 		if c.token == "" {
-			c.token, err = st.token(ctx)
+			c.token, c.notAdmin = st.secret(ctx, st.adminTokenARN)
 		}
-		return c, err
+		if c.token == "" {
+			c.token = st.purgeToken(ctx)
+		}
+		if c.token == "" {
+			return nil, c.notAdmin
+		}
+		return c, nil
 	}
 
 	s, err := loadSettings(cmd, true)
@@ -85,6 +94,9 @@ func connect(cmd *cobra.Command) (*client, error) {
 	}
 	dev, err := findDevServer(ctx, c.api, s.AdminToken)
 	c.api, c.token = cmp.Or(dev.API, c.api, server.LocalURL(s.AdminListen)), cmp.Or(s.AdminToken, dev.Token)
+	if c.token == "" && s.PurgeToken != "" {
+		c.token, c.notAdmin = s.PurgeToken, usagef("set REGEN_ADMIN_TOKEN")
+	}
 	return c, err
 }
 
@@ -145,7 +157,9 @@ func (c *client) call(ctx context.Context, method, path string, body, reply any)
 	case json.Unmarshal(answer, &problem) != nil || problem.Status != resp.StatusCode:
 		return fmt.Errorf("%s answered %s, and not as regen's control API does: check --api", c.api, resp.Status)
 	case problem.Status == http.StatusUnauthorized && c.token == "":
-		return usagef("the control API at %s wants its token: set REGEN_ADMIN_TOKEN", c.api)
+		return usagef("the control API at %s wants its token: set REGEN_ADMIN_TOKEN, or REGEN_PURGE_TOKEN to purge or announce a release", c.api)
+	case problem.Status == http.StatusForbidden && c.notAdmin != nil:
+		return fmt.Errorf("%w; %w", problem, c.notAdmin)
 	case problem.Status == http.StatusBadRequest:
 		return usageError{problem}
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -60,11 +61,14 @@ func pagesCommand() *cobra.Command {
 		return out.show(list, func() {
 			if len(list.Pages) == 0 {
 				out.linef("No pages are stored here.")
-				return
+			} else {
+				pageTable(out, list.Pages, list.CurrentRelease != "")
 			}
-			pageTable(out, list.Pages)
 			if list.Cursor != "" {
 				out.linef("There may be more: add --limit 0 for all of them.")
+			}
+			if list.CurrentRelease != "" {
+				out.linef("The current release is %s.", list.CurrentRelease)
 			}
 		})
 	})
@@ -83,7 +87,7 @@ func listPages(ctx context.Context, c *client, q url.Values, limit int) (isr.Pag
 		if err := c.get(ctx, "/v1/pages", q, &part); err != nil {
 			return list, err
 		}
-		list.Pages, list.Cursor = append(list.Pages, part.Pages...), part.Cursor
+		list.Pages, list.Cursor, list.CurrentRelease = append(list.Pages, part.Pages...), part.Cursor, part.CurrentRelease
 		if part.Cursor == "" || limit > 0 && len(list.Pages) >= limit {
 			return list, nil
 		}
@@ -91,18 +95,24 @@ func listPages(ctx context.Context, c *client, q url.Values, limit int) (isr.Pag
 	}
 }
 
-func pageTable(out *output, pages []isr.PageInfo) {
-	out.row("STATE", "STATUS", "AGE", "LIFETIME", "SIZE", "URL", "TAGS")
+func pageTable(out *output, pages []isr.PageInfo, withReleases bool) {
+	row := func(release string, cells ...any) {
+		if withReleases { // before the URL and the tags, which may be long
+			cells = slices.Insert(cells, len(cells)-2, any(cmp.Or(release, "-")))
+		}
+		out.row(cells...)
+	}
+	row("RELEASE", "STATE", "STATUS", "AGE", "LIFETIME", "SIZE", "URL", "TAGS")
 	for _, p := range pages {
 		name := p.URL
 		if p.Variant != "" {
 			name += " [" + p.Variant + "]"
 		}
 		if p.S3Key == "" && p.LifetimeSeconds == 0 {
-			out.row(p.State, "-", span(p.AgeSeconds), "-", "-", name, "-")
+			row("", p.State, "-", span(p.AgeSeconds), "-", "-", name, "-")
 			continue
 		}
-		out.row(p.State, p.Status, span(p.AgeSeconds), span(p.LifetimeSeconds), size(p.Size), name, cmp.Or(strings.Join(p.Tags, ", "), "-"))
+		row(releaseOf(p), p.State, p.Status, span(p.AgeSeconds), span(p.LifetimeSeconds), size(p.Size), name, cmp.Or(strings.Join(p.Tags, ", "), "-"))
 	}
 }
 
@@ -121,6 +131,8 @@ func describePage(out *output, p control.Page) {
 		out.row("age", fmt.Sprintf("%s, of a lifetime of %s", span(p.AgeSeconds), span(p.LifetimeSeconds)))
 		out.row("body", fmt.Sprintf("%s at %s", size(p.Size), p.S3Key))
 	}
+	out.field("release", releaseOf(p.PageInfo))
+	out.field("current release", p.CurrentRelease)
 	out.field("etag", p.ETag)
 	out.field("generation", p.Generation)
 	out.field("tags", strings.Join(p.Tags, ", "))
@@ -133,7 +145,7 @@ func describePage(out *output, p control.Page) {
 
 	if len(p.Variants) > 0 {
 		out.linef("")
-		pageTable(out, p.Variants)
+		pageTable(out, p.Variants, p.CurrentRelease != "")
 	}
 	if len(p.Requests) > 0 {
 		out.linef("")
@@ -142,6 +154,14 @@ func describePage(out *output, p control.Page) {
 			out.row(moment(cmp.Or(r.StartedAt, r.FinishedAt)), r.Status, r.Attempts, cmp.Or(string(r.Outcome), r.Error, "-"), r.Key)
 		}
 	}
+}
+
+// releaseOf names a page's release. Of one whose reply had no id, regen knows only whether it is current.
+func releaseOf(p isr.PageInfo) string {
+	if p.Release == "" && p.Reason == "old-release" {
+		return "(earlier)"
+	}
+	return p.Release
 }
 
 func size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }

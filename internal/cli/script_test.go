@@ -2,6 +2,7 @@ package cli_test
 
 import (
 	"bufio"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -43,7 +45,7 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "up": up, "down": down, "http": request, "stack": fakeStack,
+			"exits": exits, "up": up, "down": down, "http": request, "stack": fakeStack, "lines": lines,
 		},
 	})
 }
@@ -57,6 +59,10 @@ func serveSite(w http.ResponseWriter, r *http.Request) {
 		io.WriteString(w, `<urlset><url><loc>https://www.example.com/blog/a</loc></url><url><loc>https://www.example.com/blog/b</loc></url></urlset>`)
 	case "/where":
 		fmt.Fprintf(w, "%s://%s as %s\n", r.Header.Get("X-Forwarded-Proto"), r.Header.Get("X-Forwarded-Host"), r.Host)
+	case "/named":
+		w.Header().Set("Regen-Release", "from-origin")
+	case "/app.js", "/lazy.js":
+		w.Header().Set("Cache-Control", "max-age=31536000, immutable")
 	case "/private":
 		w.Header().Set("Cache-Control", "private")
 	case "/misspelt":
@@ -73,7 +79,7 @@ func command(ts *testscript.TestScript, args []string) *exec.Cmd {
 	cmd := exec.Command("regen", args...)
 	cmd.Dir = ts.MkAbs(".")
 	for name := range strings.FieldsSeq(`HOME GORACE GOCOVERDIR REGEN_LISTEN REGEN_ADMIN_LISTEN REGEN_STORE_TIMEOUT
-		REGEN_ADMIN_TOKEN AWS_ENDPOINT_URL AWS_REGION AWS_EC2_METADATA_DISABLED AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY`) {
+		REGEN_ADMIN_TOKEN REGEN_PURGE_TOKEN AWS_ENDPOINT_URL AWS_REGION AWS_EC2_METADATA_DISABLED AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY`) {
 		cmd.Env = append(cmd.Env, name+"="+ts.Getenv(name))
 	}
 	return cmd
@@ -90,6 +96,15 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
+// lines N FORMAT prints a line for each number below N.
+func lines(ts *testscript.TestScript, _ bool, args []string) {
+	n, err := strconv.Atoi(args[0])
+	ts.Check(err)
+	for i := range n {
+		fmt.Fprintf(ts.Stdout(), args[1]+"\n", i)
+	}
+}
+
 type serversKey struct{}
 
 type running struct {
@@ -97,10 +112,13 @@ type running struct {
 	output *bufio.Reader
 }
 
-var announcement = regexp.MustCompile(`\b(site|control|aws|token)(?:":"| {2,})([^"\s]+)`)
+var (
+	announcement = regexp.MustCompile(`\b(site|control|aws|token)(?:":"| {2,})([^"\s]+)`)
+	export       = regexp.MustCompile(`^ +export REGEN_(\w+)=(\S+)`)
+)
 
 // up ARG... starts "regen dev" or "regen serve". What it announces is on
-// stdout, and in $SITE, $CONTROL, $AWS and $TOKEN.
+// stdout, and in $SITE, $CONTROL, $AWS, $TOKEN, $API and $PURGE_TOKEN.
 func up(ts *testscript.TestScript, _ bool, args []string) {
 	cmd := command(ts, args)
 	pipe, err := cmd.StdoutPipe()
@@ -112,7 +130,7 @@ func up(ts *testscript.TestScript, _ bool, args []string) {
 	servers := ts.Value(serversKey{}).(*[]*running)
 	*servers = append(*servers, server)
 
-	for ready := false; !ready; {
+	for ready, exporting := false, false; !ready; {
 		line, err := server.output.ReadString('\n')
 		io.WriteString(ts.Stdout(), line)
 		ts.Check(err)
@@ -121,7 +139,11 @@ func up(ts *testscript.TestScript, _ bool, args []string) {
 			ts.Setenv(strings.ToUpper(m[1])+"_ADDRESS", strings.TrimPrefix(m[2], "http://"))
 			ts.Setenv(strings.ToUpper(m[1])+"_PORT", m[2][strings.LastIndex(m[2], ":")+1:])
 		}
-		ready = strings.Contains(line, "#token=") || strings.Contains(line, `"listening"`)
+		if m := export.FindStringSubmatch(line); m != nil {
+			ts.Setenv(m[1], m[2])
+			exporting = true
+		}
+		ready = exporting && line == "\n" || strings.Contains(line, `"listening"`)
 	}
 }
 
@@ -151,21 +173,29 @@ func request(ts *testscript.TestScript, _ bool, args []string) {
 	io.Copy(ts.Stdout(), resp.Body)
 }
 
-// stack NAME stands in for CloudFormation and Secrets Manager, with one stack
-// whose outputs lead to the latest server.
+// stack NAME [SECRET...] stands in for CloudFormation and Secrets Manager, with one stack
+// whose outputs lead to the latest server. It refuses to show the secrets named.
 func fakeStack(ts *testscript.TestScript, _ bool, args []string) {
 	var outputs strings.Builder
 	for key, value := range map[string]string{
-		"SiteUrl": ts.Getenv("SITE") + "/", "ApiUrl": ts.Getenv("CONTROL") + "/", "AdminTokenSecretArn": "arn:token",
-		"TableName": "regen", "BucketName": "regen", "QueueUrl": "regen",
+		"SiteUrl": ts.Getenv("SITE") + "/", "ApiUrl": ts.Getenv("CONTROL") + "/", "AdminTokenSecretArn": "arn:admin",
+		"PurgeTokenSecretArn": "arn:purge", "TableName": "regen", "BucketName": "regen", "QueueUrl": "regen",
 	} {
 		fmt.Fprintf(&outputs, "<member><OutputKey>%s</OutputKey><OutputValue>%s</OutputValue></member>", key, value)
 	}
-	token := ts.Getenv("TOKEN")
+	secrets := map[string]string{"arn:admin": ts.Getenv("TOKEN"), "arn:purge": ts.Getenv("PURGE_TOKEN")}
+	for _, name := range args[1:] {
+		delete(secrets, "arn:"+name)
+	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case r.Header.Get("X-Amz-Target") == "secretsmanager.GetSecretValue":
-			fmt.Fprintf(w, `{"SecretString": %q}`, token)
+			var in struct{ SecretID string }
+			if json.NewDecoder(r.Body).Decode(&in) != nil || secrets[in.SecretID] == "" {
+				http.Error(w, `{"__type": "AccessDeniedException"}`, http.StatusBadRequest)
+				return
+			}
+			fmt.Fprintf(w, `{"SecretString": %q}`, secrets[in.SecretID])
 		case r.FormValue("StackName") == args[0]:
 			fmt.Fprintf(w, `<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>%s</Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`, &outputs)
 		default:

@@ -63,7 +63,7 @@ as many as you like. The control API is shut until REGEN_ADMIN_TOKEN is set.`,
 		if !s.KnowsPublicHost() {
 			cfg.Logger.Warn("public_url is not set, so links in stored pages may name the origin: set REGEN_PUBLIC_URL to the site's address, such as https://www.example.com")
 		}
-		if s.AdminToken == "" {
+		if s.AdminToken == "" && s.PurgeToken == "" {
 			cfg.Logger.Warn("the control API is shut: set REGEN_ADMIN_TOKEN to open it")
 		}
 		return srv.Run(ctx)
@@ -76,8 +76,8 @@ func devCommand() *cobra.Command {
 		Use:   "dev",
 		Short: "Serve a site on this machine, with nothing else installed",
 		Long: `Serve a site with DynamoDB, S3 and SQS emulated in memory. It needs no account,
-Docker or credentials, and forgets everything when it stops. The operating
-commands find it by themselves.`,
+Docker or credentials, and forgets its pages when it stops. The operating
+commands find it by themselves, and it prints the variables that the site needs.`,
 		Example: `  regen dev --origin http://localhost:3000
   regen dev --origin https://example.com --revalidate 60s`,
 		Args: noArgs,
@@ -92,6 +92,17 @@ commands find it by themselves.`,
 		}
 		s := cfg.Settings
 		s.AdminToken = cmp.Or(s.AdminToken, rand.Text())
+		makesPurgeToken := s.PurgeToken == ""
+		if makesPurgeToken {
+			if s.PurgeToken, err = devPurgeToken(); err != nil {
+				s.PurgeToken = rand.Text()
+				cfg.Logger.Warn("the purge token will change at each start: set REGEN_PURGE_TOKEN to keep one", "error", err)
+			}
+		}
+		// The listener may yet supply the public host.
+		if err := s.CanServe(); err != nil && !errors.Is(err, settings.ErrNoPublicHost) {
+			return usageError{err}
+		}
 		// A queue's URL is of some other account: only its name can be emulated.
 		s.Queue = s.Queue[strings.LastIndex(s.Queue, "/")+1:]
 
@@ -138,6 +149,15 @@ commands find it by themselves.`,
 			out.row("  control", srv.ControlURL)
 			out.row("  token", s.AdminToken)
 			out.row("  dashboard", srv.ControlURL+"/#token="+url.QueryEscape(s.AdminToken))
+			out.linef("")
+			if makesPurgeToken {
+				out.linef("For the site to purge and announce its releases, start it with:")
+				out.linef("  export REGEN_API=%s", srv.ControlURL)
+				out.linef("  export REGEN_PURGE_TOKEN=%s", s.PurgeToken)
+			} else { // which is not shown, as it may be production's too
+				out.linef("For the site to purge and announce its releases, start it with your REGEN_PURGE_TOKEN and:")
+				out.linef("  export REGEN_API=%s", srv.ControlURL)
+			}
 			out.linef("")
 		})
 		return srv.Run(ctx)

@@ -21,8 +21,10 @@ import (
 
 // A stack is the outputs of a CloudFormation stack made from template.yaml.
 type stack struct {
-	siteURL, apiURL, tokenARN string
-	table, bucket, queueURL   string
+	siteURL, apiURL         string
+	table, bucket, queueURL string
+	adminTokenARN           string
+	purgeTokenARN           string // which a stack from an earlier version lacks
 
 	aws aws.Config
 }
@@ -74,7 +76,8 @@ func findStack(ctx context.Context, name string) (*stack, error) {
 		return outputs[key]
 	}
 	s := &stack{
-		siteURL: output("SiteUrl"), apiURL: output("ApiUrl"), tokenARN: output("AdminTokenSecretArn"),
+		siteURL: output("SiteUrl"), apiURL: output("ApiUrl"),
+		adminTokenARN: output("AdminTokenSecretArn"), purgeTokenARN: outputs["PurgeTokenSecretArn"],
 		table: output("TableName"), bucket: output("BucketName"), queueURL: output("QueueUrl"),
 		aws: cfg,
 	}
@@ -85,12 +88,22 @@ func findStack(ctx context.Context, name string) (*stack, error) {
 	return s, nil
 }
 
-func (s *stack) token(ctx context.Context) (string, error) {
-	secret, err := secretsmanager.NewFromConfig(s.aws).GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: &s.tokenARN})
+func (s *stack) secret(ctx context.Context, arn string) (string, error) {
+	secret, err := secretsmanager.NewFromConfig(s.aws).GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: &arn})
 	if err != nil {
 		return "", fmt.Errorf("read the stack's token, which needs secretsmanager:GetSecretValue: %w", err)
 	}
 	return aws.ToString(secret.SecretString), nil
+}
+
+// purgeToken returns the stack's own if that may be read, since the variable may be meant for another regen.
+func (s *stack) purgeToken(ctx context.Context) string {
+	if s.purgeTokenARN != "" {
+		if token, err := s.secret(ctx, s.purgeTokenARN); err == nil {
+			return token
+		}
+	}
+	return os.Getenv("REGEN_PURGE_TOKEN")
 }
 
 // viaEmulator sends requests for AWS's own hosts to the endpoint that stands in
