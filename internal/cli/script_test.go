@@ -63,6 +63,9 @@ func serveSite(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Regen-Release", "from-origin")
 	case "/app.js", "/lazy.js":
 		w.Header().Set("Cache-Control", "max-age=31536000, immutable")
+	case "/shop":
+		w.Header().Set("X-Powered-By", "PHP")
+		fmt.Fprintf(w, `<a href="http://%s/cart">Cart</a>`, r.Host)
 	case "/private":
 		w.Header().Set("Cache-Control", "private")
 	case "/misspelt":
