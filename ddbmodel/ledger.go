@@ -119,6 +119,16 @@ func (t *Table) Marks(ctx context.Context, targets []Target) ([]Mark, error) {
 // step that the SDK repeats skips a number or counts twice in Done, which costs
 // readers their cached marks and nothing else.
 func (t *Table) Purge(ctx context.Context, targets []Target, soft bool, keep time.Time) (int64, Head, error) {
+	n, head, err := t.purge(ctx, targets, soft, keep)
+	if err == nil && head.Issued-n >= ringSlots {
+		// It was too slow to show in [Head.Unannounced] to its end, so a cache at the
+		// origin may have given old content to renders that are dated after it.
+		return t.purge(ctx, targets, soft, keep)
+	}
+	return n, head, err
+}
+
+func (t *Table) purge(ctx context.Context, targets []Target, soft bool, keep time.Time) (int64, Head, error) {
 	// 1. Take a number.
 	head, err := t.updateHead(ctx, set().Add(attr("issued"), value(1)))
 	if err != nil {

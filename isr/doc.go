@@ -37,4 +37,10 @@
 // targets to that number. A page records the ledger's number from before its
 // render began, and is purged when one of its marks is higher. So a purge costs
 // the same for one page as for a million, and also catches a render in flight.
+//
+// # Releases
+//
+// A release is one build of the site. The origin names it in a Regen-Release header
+// or at [Config.ReleasePath], or [Coordinator.Announce] does. Pages of any other
+// release are then stale, unless they are immutable.
 package isr

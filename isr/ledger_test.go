@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -91,4 +92,20 @@ func TestTheLedgerRefusesBadNames(t *testing.T) {
 			t.Errorf("Ledger(%.60v) returned %v", q, err)
 		}
 	}
+}
+
+// A floor is seen only among the last 32 numbers.
+func TestAPurgeThatTheRingHasPassedIsMadeAgain(t *testing.T) {
+	w := newWorld(t)
+	slow, other := w.start(), w.start()
+	var calls atomic.Int32
+	w.Intercept(func(awstest.Call) awstest.Fault {
+		if calls.Add(1) == 2 { // it has its number, and has raised no mark
+			for range 32 {
+				other.purge(isr.Purge{Tags: []string{"other"}})
+			}
+		}
+		return awstest.Pass
+	})
+	equal(t, "its number", slow.purge(isr.Purge{Tags: []string{"posts"}}).Number, 34)
 }

@@ -25,6 +25,7 @@ func (v visit) stored(s store.Sighting) (_ store.Sighting, answered bool) {
 	}
 	if s.State == policy.Stale {
 		v.hint(s, "", nil).after(v.w)
+		v.suspect(s).after(v.w)
 	} else {
 		v.forget(s, s.Entry.Unnamed, s.Entry.Meta.AsOf).after(v.w)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/regen/regen/isr/internal/instance"
 	"github.com/regen/regen/isr/internal/policy"
 	"github.com/regen/regen/isr/internal/route"
+	"github.com/regen/regen/isr/internal/store"
 )
 
 // poll has the release path read, if there is one.
@@ -28,6 +29,15 @@ func (v visit) notice(status int, h http.Header) sending {
 		return nil
 	}
 	return v.wonder(id)
+}
+
+// suspect is for a stale page. If it is backing off, the cause may be a rollback, and
+// on a small site its own renders would be too few to show that.
+func (v visit) suspect(s store.Sighting) sending {
+	if s.Meta().Release == "" || s.Failure().Count == 0 {
+		return nil
+	}
+	return v.wonder("")
 }
 
 // wonder prompts a check behind the visitor's reply, unless id turns out to be

@@ -172,6 +172,16 @@ func outdated(m *ddbmodel.Meta, mark ddbmodel.Mark) bool {
 	return m.Release != mark.Release
 }
 
+// Regresses reports whether d, which is from the superseded release id, is worse than the page that
+// visitors are being served. If that is no more current itself, d at least has newer content.
+func (d Draft) Regresses(id string, found Row, current ddbmodel.Release) bool {
+	if !found.Servable() || found.Meta.Release == id {
+		return false
+	}
+	lost := d.meta.Kind != ddbmodel.KindPage || httpcache.Absent(d.meta.Status)
+	return lost || !outdated(found.Meta, ddbmodel.Mark{Release: current.ID, Released: current.Number})
+}
+
 // Of returns d as a page of a release. One that is superseded is stale from the
 // start, and backs off from old, which may be nil, as a failure does.
 func (d Draft) Of(id string, s Standing, old *ddbmodel.Meta) Draft {

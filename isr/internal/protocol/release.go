@@ -25,7 +25,7 @@ func (t *Turn) date(ctx context.Context, req *fetch.Request, d policy.Draft) (po
 		if err != nil {
 			return d, err
 		}
-		if standing == policy.Superseded && t.found.Servable() {
+		if standing == policy.Superseded && d.Regresses(id, t.found.Row(), release) {
 			return d, fetch.OriginError{Cause: fmt.Errorf("release %s answered, and the current one is %s, so %w", id, release.ID, errOtherBuild)}
 		}
 		d = d.Of(id, standing, t.found.Meta())
