@@ -147,7 +147,8 @@ func TestDoctorExaminesTheHostThatIsNamed(t *testing.T) {
 		w.Header().Set("Regen-Release", "b1")
 	})
 	for query, want := range map[string]string{
-		"":                           "asked as a.example, / answers 200",
+		"":                           "Only a.example was examined",
+		"host=a.example":             "asked as a.example, / answers 200",
 		"host=B.example":             "asked as b.example:8443, / answers 200",
 		"host=b.example&path=100%25": "asked as b.example:8443, /100%25 answers 200",
 		"path=https://b.example/a?b": "asked as b.example:8443, /a?b answers 200",

@@ -226,6 +226,9 @@ func (a *App) examine(ctx context.Context, host, path string) ([]control.Check, 
 		return nil, control.Guide{}, err
 	}
 	report := doctor.Examine(ctx, doctor.Site{Settings: a.settings, Announced: a.announced}, page)
+	if host == "" && path == "" && len(a.settings.Hosts) > 1 {
+		report.Advice = append(report.Advice, fmt.Sprintf("Only %s was examined: name each of the other hosts in turn.", page.Host))
+	}
 	checks := make([]control.Check, len(report.Checks))
 	for i, check := range report.Checks {
 		checks[i] = control.Check(check)

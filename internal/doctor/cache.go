@@ -86,7 +86,7 @@ func (e *exam) findHit(ctx context.Context, header http.Header) (string, error) 
 
 var (
 	// hitWord is how caches say so in X-Cache, Cf-Cache-Status, Cache-Status and their like.
-	hitWord = regexp.MustCompile(`(?i)(^|[^a-z-])(hit|stale|updating)($|[^a-z-])`)
+	hitWord = re(`(?i)(^|[^a-z-])(hit|stale|updating)($|[^a-z-])`)
 	// hitValues are for the headers that say it another way.
 	hitValues = map[string]*regexp.Regexp{"Age": re(`^0*[1-9]\d*$`), "X-Varnish": re(`^\d+ \d+`)}
 	// notStatus is in the names of the headers that speak to a cache, and not of one.

@@ -59,7 +59,8 @@ var frameworks = []*framework{
 		signs:   signs{{"X-Powered-By": re(`^Nuxt`)}, {body: re(`<div id="__nuxt"|<script[^>]* id="__NUXT_DATA__"`)}},
 		address: "give it that address where it builds URLs",
 		hits: map[string]signs{
-			"Nitro's, by its ETag and Last-Modified": {{"Etag": re(`^W/"[\w-]+"$`), "Last-Modified": present, "Cache-Control": re(`max-?age|stale-while`)}},
+			// Its cache adds all three to a rendered page, and a file's ETag is strong.
+			"Nitro's": {{"Etag": re(`^W/"[\w-]+"$`), "Last-Modified": present, "Cache-Control": re(`max-?age|stale-while`)}},
 		},
 		uncache:         "take swr and cache out of routeRules in nuxt.config, and give the route revalidate in regen",
 		assets:          inFolder("/_nuxt/"),
@@ -112,7 +113,7 @@ var frameworks = []*framework{
 			{"Referrer-Policy": re(`^same-origin$`), "Cross-Origin-Opener-Policy": re(`^same-origin$`), "X-Frame-Options": re(`^DENY$`)},
 			{"Referrer-Policy": re(`^same-origin$`), "Server": re(`^(WSGIServer|gunicorn|uvicorn|daphne)`)},
 		},
-		refusal:         signs{{status: re(`400`), "Content-Type": re(`html`)}},
+		refusal:         signs{{status: re(`400`), body: djangoRefusal}, {status: re(`400`), "Content-Type": re(`html`)}},
 		address:         "add the public host to ALLOWED_HOSTS, in settings.py",
 		scheme:          `set SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https"), in settings.py`,
 		uncache:         "take out cache_page and the cache middleware, whose work regen does",
@@ -136,7 +137,7 @@ var (
 		{"X-Powered-By": re(`Next\.js`)}, {"X-Nextjs-Cache": present}, {"X-Nextjs-Prerender": present},
 		{"Vary": re(`(?i)next-router-state-tree`)}, {"Regen-Adapter": re(`^next$`)},
 	}
-	djangoRefusal = re(`<(title|h1)>Bad Request \(400\)<|DisallowedHost`)
+	djangoRefusal = re(`Bad Request \(400\)|DisallowedHost|Invalid HTTP_HOST`)
 )
 
 // recognise returns the framework that made some replies, or unknown.

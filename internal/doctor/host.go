@@ -49,9 +49,7 @@ func (e *exam) checkHost(ctx context.Context) (string, bool) {
 		return fail("asked as %s, %s: check the scheme of public_url, and %s", asked, v,
 			cmp.Or(e.framework.scheme, "have the site read its scheme from X-Forwarded-Proto"))
 	case v.loops, e.refusesEveryPage(ctx):
-		e.needPublicHost()
-		return fail(`asked as %s, %s: set public_url to the address that visitors use and "origin_host: public", and %s`,
-			asked, v, e.framework.addressFix())
+		return fail("asked as %s, %s: %s, and %s", asked, v, e.needPublicAddress(), e.framework.addressFix())
 	}
 	return pass("asked as %s, %s, with no sign that the host is why", asked, v)
 }
@@ -74,14 +72,20 @@ func (e *exam) tryHost(ctx context.Context, other client, page *url.URL) bool {
 	return true
 }
 
-// refusesEveryPage reports whether the visit ended as the framework ends one for
-// a wrong host, and a request for another page does too.
+// hostRefusal is how the usual servers say that they take no request for a host.
+var hostRefusal = signs{{
+	status: re(`40[03]`),
+	body:   re(`(?i)invalid (http_)?host|blocked hosts?:|untrusted host|\bhost\b.{0,80} not (allowed|permitted|trusted)`),
+}}
+
+// refusesEveryPage reports whether the visit ended as one for a wrong host does, and
+// a request for another page does too.
 func (e *exam) refusesEveryPage(ctx context.Context) bool {
 	last := e.visit.last()
 	if last.status == http.StatusMisdirectedRequest {
 		return true
 	}
-	if !e.framework.refusal.in(last) {
+	if !hostRefusal.in(last) && !e.framework.refusal.in(last) {
 		return false
 	}
 	if e.visit.leaves != nil {
@@ -96,4 +100,20 @@ func (e *exam) needPublicHost() {
 	if e.Settings.OriginHost != settings.HostPublic {
 		e.needs.set("origin_host", settings.HostPublic)
 	}
+}
+
+// needPublicAddress is needPublicHost where no host is known to work. It returns the fix.
+func (e *exam) needPublicAddress() string {
+	e.needPublicHost()
+	public := e.client.public(e.visit.first().page)
+	// Without public_url, "regen dev" takes its own address for the site's.
+	e.needs.publicURL = public == "" || isLocal(&url.URL{Host: public})
+	fix := "check that visitors use " + public
+	if e.needs.publicURL {
+		fix = "set public_url to the address that visitors use"
+	}
+	if !e.client.SendPublicHost {
+		fix += `, set "origin_host: public"`
+	}
+	return fix
 }

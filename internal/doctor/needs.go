@@ -35,7 +35,7 @@ func (n *needs) advise(format string, args ...any) {
 // yaml writes the needs as lines to add to the settings that a site has.
 func (n *needs) yaml(has *settings.Settings) string {
 	var b strings.Builder
-	if wanted := n.publicURL || n.values["origin_host"] == settings.HostPublic; wanted && !has.KnowsPublicHost() && n.values["public_url"] == "" {
+	if n.publicURL || n.values["origin_host"] == settings.HostPublic && !has.KnowsPublicHost() && n.values["public_url"] == "" {
 		b.WriteString("# public_url: https://www.example.com  # the address that visitors use\n")
 	}
 	for _, key := range slices.Sorted(maps.Keys(n.values)) {

@@ -7,8 +7,10 @@ import (
 	"net/http"
 	"net/url"
 	"path"
-	"regexp"
 )
+
+// maxReleaseFile is the most of release_path's body that regen reads.
+const maxReleaseFile = 512 << 10
 
 // checkRelease fails if regen would go on serving pages whose scripts a new build has removed.
 func (e *exam) checkRelease(ctx context.Context) (string, bool) {
@@ -66,6 +68,8 @@ func (e *exam) checkReleasePath(ctx context.Context, path string) (string, bool)
 			return fail("release_path %s cannot be read (%s), so a new build would go unnoticed: correct it", path, plain(err.Error()))
 		case r.status != http.StatusOK:
 			return fail("release_path %s answers %d, so a new build would go unnoticed: set it to %s", path, r.status, e.releaseFile(path))
+		case len(bytes.TrimSpace(r.body)) == 0, len(r.body) > maxReleaseFile:
+			return fail("release_path %s is empty or over 512 KiB, so it names no build: set it to %s", path, e.releaseFile(path))
 		case before != nil && bytes.Equal(before.body, r.body):
 			return pass("release_path %s answers 200, with a steady body", path)
 		default:
@@ -103,10 +107,10 @@ func (e *exam) hashedAsset(r *reply) string {
 }
 
 var (
-	hashedName = regexp.MustCompile(`(?:^|[.-])(?:([0-9a-f]{8,})|([\w-]{8}))(?:\.min|\.chunk|\.bundle)?\.(?:m?js|css)$`)
+	hashedName = re(`(?:^|[.-])(?:([0-9a-f]{8,})|([\w-]{8}))(?:\.min|\.chunk|\.bundle)?\.(?:m?js|css)$`)
 	// These tell a hash from a date, and from a word such as scrollTo.
-	mixedHex    = regexp.MustCompile(`\d[a-f]|[a-f]\d`)
-	mixedBase64 = regexp.MustCompile(`[A-Z][A-Z0-9]|\d[A-Z]|[A-Z].*\d[a-z]|[A-Z].*[A-Z].*[A-Z]`)
+	mixedHex    = re(`\d[a-f]|[a-f]\d`)
+	mixedBase64 = re(`[A-Z][A-Z0-9]|\d[A-Z]|[A-Z].*\d[a-z]|[A-Z].*[A-Z].*[A-Z]`)
 )
 
 // isHashed reports whether a file is a script or style sheet that a bundler has named by its content.
