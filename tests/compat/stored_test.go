@@ -23,9 +23,9 @@ import (
 	"github.com/regen/regen/isr"
 )
 
-// current is the fixture of the format that is written today. A new format gets
-// a new file, and the old ones stay.
-const current = "testdata/stored-v1.json"
+// current ends the name of a fixture in the format that is written today. A new
+// format gets new files, and the old ones stay.
+const current = "-v1.json"
 
 // account is all that one release left in a table, a bucket and a queue. The
 // idempotency stores keep such fixtures in their own packages.
@@ -41,6 +41,7 @@ type site struct {
 	t       *testing.T
 	now     time.Time
 	renders int
+	release string // that the origin names, if any
 }
 
 var text = strings.Repeat("Grüße. ", 100)
@@ -65,6 +66,9 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Tag", "tag"+r.URL.Path)
 	w.Header().Set("Vary", "Rsc")
 	w.Header().Set("X-Latin-1", "caf\xe9")
+	if s.release != "" {
+		w.Header().Set("Regen-Release", s.release)
+	}
 	if r.URL.Path == "/broken" {
 		w.WriteHeader(http.StatusInternalServerError)
 	}
@@ -158,10 +162,15 @@ func (s *site) find(messages []awstest.Message) {
 }
 
 func TestWhatWasStoredStillOpens(t *testing.T) {
-	if _, err := os.Stat(current); err != nil && *update {
-		record(t)
+	opens(t, "testdata/stored", (*site).leave, (*site).find)
+}
+
+// opens gives find each fixture of a name, all of which leave has made.
+func opens(t *testing.T, name string, leave func(*site), find func(*site, []awstest.Message)) {
+	if _, err := os.Stat(name + current); err != nil && *update {
+		record(t, name+current, leave)
 	}
-	files, _ := filepath.Glob("testdata/stored-*.json")
+	files, _ := filepath.Glob(name + "-*.json")
 	if len(files) == 0 {
 		t.Fatal("there is no fixture")
 	}
@@ -180,14 +189,14 @@ func TestWhatWasStoredStillOpens(t *testing.T) {
 				_, err := aws.S3.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &aws.Bucket, Key: &key, Body: bytes.NewReader(object)})
 				must(t, err)
 			}
-			newSite(t, aws).find(stored.Messages)
+			find(newSite(t, aws), stored.Messages)
 		})
 	}
 }
 
-func record(t *testing.T) {
+func record(t *testing.T, file string, leave func(*site)) {
 	aws := awstest.New(t)
-	newSite(t, aws).leave()
+	leave(newSite(t, aws))
 	stored := account{Objects: map[string][]byte{}, Messages: aws.Receive(t)}
 
 	items, err := aws.DynamoDB.Scan(t.Context(), &dynamodb.ScanInput{TableName: &aws.Table})
@@ -209,5 +218,5 @@ func record(t *testing.T) {
 	data, err := json.MarshalIndent(stored, "", " ")
 	must(t, err)
 	oneLineEach := strings.NewReplacer("\n    ", "", "\n   ", "").Replace(string(data))
-	must(t, os.WriteFile(current, []byte(oneLineEach+"\n"), 0o644))
+	must(t, os.WriteFile(file, []byte(oneLineEach+"\n"), 0o644))
 }
