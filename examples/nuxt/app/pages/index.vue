@@ -1,0 +1,3 @@
+<template>
+  <p>Welcome.</p>
+</template>
