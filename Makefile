@@ -2,6 +2,7 @@
 
 GOLANGCI_LINT_VERSION := v2.15.0
 RIE_VERSION           := v0.0.0-20261030222936-bef5c4ba774d
+NODE_VERSION          := 24.16.0
 
 PKGS    ?= ./...
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
@@ -24,6 +25,14 @@ RIE           := $(TOOLS)/rie-$(RIE_VERSION)/aws-lambda-rie
 MINISTACK     := $(TOOLS)/ministack/bin/ministack
 LOCALSTACK    := $(TOOLS)/localstack/.installed
 SAM           := $(TOOLS)/sam/bin/sam
+DJANGO        := $(TOOLS)/django/bin/django-admin
+WORDPRESS     := $(TOOLS)/wordpress/.installed
+
+# If the node on PATH is too old for the examples, they get one of their own.
+ifneq ($(shell node tools/node-is-recent.mjs 2>/dev/null && echo yes),yes)
+NODE := $(TOOLS)/node-$(NODE_VERSION)/bin/node
+js sites bench tool-sites: export PATH := $(dir $(NODE)):$(PATH)
+endif
 
 # The race detector needs cgo, and so a C compiler.
 RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >/dev/null && echo -race)
@@ -31,6 +40,9 @@ RACE ?= $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >
 PYTHON ?= python3
 
 export SAM_CLI_TELEMETRY := 0
+export NEXT_TELEMETRY_DISABLED := 1
+export ASTRO_TELEMETRY_DISABLED := 1
+export NUXT_TELEMETRY_DISABLED := 1
 # The Python tools are compiled as they are first used. Python's images forbid
 # keeping the result, which would add seconds to every run.
 unexport PYTHONDONTWRITEBYTECODE
@@ -72,16 +84,32 @@ test-lambda: $(RIE) ## Run the built functions under Lambda's runtime interface 
 test-deploy: $(SAM) $(MINISTACK) ## Lint and build the stack, deploy it to MiniStack and use it (needs node)
 	SAM=$(SAM) go test -count=1 -timeout 20m -parallel 3 -tags deploy ./tests/deploy
 
-NODE_SITES := examples/nextjs examples/astro
+# The packages of each folder named, installed.
+packages = $(addsuffix /node_modules/.package-lock.json,$(1))
 
+TYPED_SITES := $(addprefix examples/,astro nuxt sveltekit)
+NODE_SITES  := examples/nextjs $(TYPED_SITES)
+
+.PHONY: js
+js: $(call packages,adapters tools $(NODE_SITES)) ## Lint and type-check the JavaScript, and test the adapters (needs node)
+	npm --prefix adapters run lint
+	npm --prefix adapters run typecheck
+	npm --prefix adapters test
+	tools/node_modules/.bin/eslint --config tools/eslint.config.js --max-warnings 0 examples tests/sites/testdata tools
+	for dir in tools $(TYPED_SITES); do npm --prefix $$dir run typecheck || exit; done
+
+# Most of these tests' time is spent waiting, hence -parallel.
 .PHONY: sites
-sites: $(NODE_SITES:=/node_modules/.package-lock.json) ## Put real Next.js, Astro and PHP sites behind regen (needs node, php, chromium)
-	NEXT_TELEMETRY_DISABLED=1 npm --prefix examples/nextjs run build
-	ASTRO_TELEMETRY_DISABLED=1 npm --prefix examples/astro run build
-	go test -count=1 -timeout 20m -tags sites ./tests/sites ./tests/dashboard
+sites: tool-sites ## Put real sites behind regen (Debian; needs php, mariadb, chromium)
+	npm --prefix examples/nextjs run build
+	DJANGO=$(dir $(DJANGO)) WORDPRESS=$(dir $(WORDPRESS))usr/share \
+		go test -count=1 -timeout 20m -parallel 4 -tags sites ./tests/sites ./tests/dashboard $(SITESFLAGS)
 
-%/node_modules/.package-lock.json: %/package-lock.json
+%/node_modules/.package-lock.json: %/package-lock.json | $(NODE)
 	npm --prefix $* ci --no-audit --no-fund
+
+# These hold a copy of the built adapters.
+$(call packages,examples/nextjs examples/astro): $(call packages,adapters) $(shell find adapters/src -type f)
 
 .PHONY: memory
 memory: ## Hold regen to 256 MiB under large pages and many URLs (Linux; URLS=10000 is quicker)
@@ -95,8 +123,8 @@ PEERS := $(TOOLS)/peers
 OUT   ?= bin
 
 .PHONY: bench
-bench: $(RIE) $(PEERS)/.installed $(addsuffix /node_modules/.package-lock.json,examples/nextjs tests/bench/peers) ## Measure regen beside its peers, into OUT=bin (Debian, node; BENCHFLAGS=-quick)
-	NEXT_TELEMETRY_DISABLED=1 npm --prefix examples/nextjs run build
+bench: $(RIE) $(PEERS)/.installed $(call packages,examples/nextjs tests/bench/peers) ## Measure regen beside its peers, into OUT=bin (Debian, node; BENCHFLAGS=-quick)
+	npm --prefix examples/nextjs run build
 	npm --prefix tests/bench/peers run build
 	PATH="$(PEERS)/usr/bin:$(PEERS)/usr/sbin:$$PATH" LD_LIBRARY_PATH="$(PEERS)/usr/lib/$$(gcc -print-multiarch)" RIE=$(RIE) \
 		go test -count=1 -timeout 30m -v -tags bench ./tests/bench -out "$(abspath $(OUT))" $(BENCHFLAGS)
@@ -175,11 +203,19 @@ $(RIE):
 
 $(MINISTACK): tools/ministack.txt
 $(SAM): tools/sam.txt
-$(MINISTACK) $(SAM):
+$(DJANGO): tools/django.txt
+$(MINISTACK) $(SAM) $(DJANGO):
 	$(call venv,$(@D:/bin=))
 
 $(LOCALSTACK): tools/localstack.txt
 	$(call venv,$(@D))
+
+$(TOOLS)/node-$(NODE_VERSION)/bin/node:
+	tools/install-node.sh $(NODE_VERSION) $(@D:/bin=)
+
+$(WORDPRESS): tools/install-wordpress.sh
+	$< $(@D)
+	touch $@
 
 define venv
 $(PYTHON) -m venv --clear $(1)
@@ -187,9 +223,10 @@ $(1)/bin/pip install --quiet --disable-pip-version-check --no-compile --requirem
 touch $@
 endef
 
-.PHONY: tool-lint tool-rie tool-ministack tool-localstack tool-sam
+.PHONY: tool-lint tool-rie tool-ministack tool-localstack tool-sam tool-sites
 tool-lint: $(GOLANGCI_LINT)
 tool-rie: $(RIE)
 tool-ministack: $(MINISTACK)
 tool-localstack: $(LOCALSTACK)
 tool-sam: $(SAM)
+tool-sites: $(call packages,tools $(NODE_SITES)) $(DJANGO) $(WORDPRESS)

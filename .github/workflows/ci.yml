@@ -20,7 +20,7 @@ jobs:
           - test lint build
           - integration # Docker runs here, so this is on the LocalStack container
           - test-lambda test-deploy
-          - sites
+          - js sites
           - memory chaos mutants ledger
     steps:
       - uses: actions/checkout@v4
@@ -28,7 +28,7 @@ jobs:
       - uses: actions/setup-go@v5
         with: {go-version-file: go.mod}
       - uses: actions/setup-node@v4
-        with: {node-version: 22}
+        with: {node-version: 24, check-latest: true}
       - uses: actions/setup-python@v5
         with: {python-version: "3.13"}
       - run: .ci/run ${{ matrix.stages }}

@@ -129,7 +129,7 @@ func (b *browser) follow(path string) {
 
 func (b *browser) signIn(name string) {
 	b.t.Helper()
-	b.do(chromedp.SetValue(chromedp.CSS("input[name=name]"), name))
+	b.fill("input[name=name]", name)
 	b.click("button")
 }
 
@@ -146,4 +146,15 @@ func (b *browser) await(expression string) {
 func (b *browser) sees(text string) {
 	b.t.Helper()
 	b.await(fmt.Sprintf(`document.readyState === "complete" && document.querySelector("main").innerText.includes(%q)`, text))
+}
+
+// shows is sees for text anywhere in the page.
+func (b *browser) shows(text string) {
+	b.t.Helper()
+	b.await(fmt.Sprintf(`document.readyState === "complete" && document.body.innerText.includes(%q)`, text))
+}
+
+func (b *browser) fill(selector, text string) {
+	b.t.Helper()
+	b.do(chromedp.SetValue(chromedp.CSS(selector), text))
 }

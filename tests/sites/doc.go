@@ -1,3 +1,3 @@
 // Package sites puts the sites in examples/ behind a real "regen dev", and visits
-// them with Chromium. Run it with "make sites", which builds them first.
+// them with Chromium. Run it with "make sites", which installs what they need.
 package sites

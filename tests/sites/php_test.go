@@ -3,20 +3,21 @@
 package sites
 
 import (
-	"path/filepath"
 	"strings"
 	"testing"
 )
 
 func TestPHP(t *testing.T) {
+	t.Parallel()
 	o := copyExample(t, "php", "public", "content", "regen.yaml")
 	o.start(t, nil, "php", "-d", "session.save_path="+t.TempDir(), "-S", "127.0.0.1:0", "-t", "public")
-	settings := "REGEN_CONFIG=" + filepath.Join(o.dir, "regen.yaml")
+	settings := o.recipe()
 	s := behindRegen(t, o, settings)
 
 	t.Run("crawl", func(t *testing.T) {
 		expectMade(t, testCrawl(t, behindRegen(t, o, settings)), map[string]string{"/": "HIT", "/no-such-page": "HIT", "/account": "BYPASS"})
 	})
+	t.Run("doctor", func(t *testing.T) { expectHealthy(t, s, "PHP") })
 	t.Run("regeneration", func(t *testing.T) { testRegeneration(t, s) })
 	t.Run("form", func(t *testing.T) { testAccount(t, s, func(*browser) {}) })
 

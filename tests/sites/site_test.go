@@ -39,9 +39,7 @@ func copyExample(t *testing.T, name string, parts ...string) origin {
 // start runs a server in o's folder, and waits for it to say which port it has taken.
 func (o *origin) start(t *testing.T, env []string, name string, args ...string) {
 	t.Helper()
-	cmd := exec.Command(name, args...)
-	cmd.Dir, cmd.Env = o.dir, append(os.Environ(), env...)
-	o.url = proc.Start(t, cmd).Await(t, `http://127\.0\.0\.1:[1-9]\d*`)
+	o.url = proc.Start(t, o.command(env, name, args...)).Await(t, `http://127\.0\.0\.1:[1-9]\d*`)
 }
 
 // edit changes a file in content/, as an author would in a CMS.
@@ -117,6 +115,13 @@ func (r reply) expectUnstored(t *testing.T, text string) {
 		cache = r.cache
 	}
 	r.expect(t, cache, text)
+}
+
+func (r reply) expectNo(t *testing.T, text string) {
+	t.Helper()
+	if strings.Contains(r.body, text) {
+		t.Fatalf("GET %s: a %d %s has %q", r.Request.URL.RequestURI(), r.StatusCode, r.cache, text)
+	}
 }
 
 // testRegeneration follows /news, which every example keeps for 3 s, from one
