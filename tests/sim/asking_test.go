@@ -10,8 +10,11 @@ import (
 // unless there is a storm.
 func (w *world) checkOneRender(r *render) {
 	switch {
+	case r.probe:
+		w.checkProbe(r)
 	case w.weather == storm || r.lifetime == 0:
 	case !r.own:
+		w.checkBackoff(r)
 		w.checkShared(r)
 	case r.steady():
 		v := r.actor.visit
@@ -20,10 +23,10 @@ func (w *world) checkOneRender(r *render) {
 }
 
 // checkShared checks that the last shared render of r's variant has grown old, or
-// that a purge may apply to it.
+// that a purge or a release may apply to it.
 func (w *world) checkShared(r *render) {
 	for _, before := range slices.Backward(w.renders) {
-		if before.variant != r.variant || before.own {
+		if before.variant != r.variant || before.own || before.probe {
 			continue
 		}
 		// Until the Vary is known again, a variant has no one lease that all its renders take.
@@ -31,9 +34,14 @@ func (w *world) checkShared(r *render) {
 			return
 		}
 		// A render counts as older than a purge that ended just before its lease was taken.
-		purge := w.purgedSince(r.page, before.began.Add(-time.Second))
+		leased := before.began.Add(-time.Second)
+		if r.assetOf != "" { // it may have been the last of many tries
+			leased = before.actor.began.Add(-time.Second)
+		}
+		purge := w.purgedSince(r.page, leased)
+		release := r.assetOf == "" && (w.releasedSince(leased) || w.superseded(before))
 		old := time.Since(before.began) >= r.lifetime-time.Millisecond || r.lifetime > day && time.Since(w.start) > day
-		w.demand(oneRender, !before.ended.IsZero() && (old || purge), r.path, "%v began, though %v would do", r, before)
+		w.demand(oneRender, !before.ended.IsZero() && (old || purge || release), r.path, "%v began, though %v would do", r, before)
 		return
 	}
 }
@@ -66,7 +74,7 @@ func (w *world) mayGoOwn(v *visit) bool {
 	})
 	first := awaited || !holdsPage(w.storedFor(v.visitor))
 	switch {
-	case v.apart():
+	case v.apart(), w.rests(v):
 		return true
 	case w.mayBeMarked(v):
 		// A member's marker binds all who could have left it, and strangers who waited for it.
@@ -98,9 +106,11 @@ func (w *world) checkOneAsk(r *render) {
 func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
 	particular := v.member() || v.ranged
 	switch {
+	case before.mislaid() && before.named && len(v.renders) < 2*assetTries: // of each kind
+		return "another build's 404"
 	case before.own:
 		return ""
-	case before.status == http.StatusForbidden && r.own:
+	case (before.status == http.StatusForbidden || before.mislaid()) && r.own:
 		return "refusal"
 	case before.isPrivate() && r.own && (particular || before.agent != browser):
 		return "private, and not asked as the visitor would"
@@ -116,6 +126,8 @@ func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
 		return "no page to cut a range from, as the variant's old one stays"
 	case before.status == http.StatusNotModified && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
 		return "no body to renew"
+	case before.contrary && r.own && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
+		return "another build's, and no body for the page that was kept"
 	}
 	return ""
 }

@@ -36,6 +36,7 @@ func tableCall(operation string, items ...item) exchange {
 	x := exchange{service: dynamoDB, operation: operation, write: !strings.Contains(operation, "Get")}
 	for _, it := range items {
 		x.keys = append(x.keys, fakeaws.Item(it).Key())
+		x.release = x.release || isRelease(it)
 	}
 	return x
 }
@@ -65,7 +66,11 @@ func (c client) Query(ctx context.Context, in *dynamodb.QueryInput, _ ...tableOp
 func (c client) BatchGetItem(ctx context.Context, in *dynamodb.BatchGetItemInput, _ ...tableOption) (*dynamodb.BatchGetItemOutput, error) {
 	const table = "regen"
 	whole := in.RequestItems[table]
-	return exchanged(ctx, c, tableCall("BatchGetItem", whole.Keys...), func(partly bool) (*dynamodb.BatchGetItemOutput, error) {
+	x := tableCall("BatchGetItem", whole.Keys...)
+	// No other read has a mark and then the head.
+	_, leftover := c.releaseLeftovers.Load(&whole.Keys[0])
+	x.release = leftover || len(x.keys) == 2 && x.keys[0].SK == "MARK" && x.keys[1].SK == "HEAD"
+	return exchanged(ctx, c, x, func(partly bool) (*dynamodb.BatchGetItemOutput, error) {
 		if !partly {
 			return c.w.table.BatchGetItem(ctx, in)
 		}
@@ -73,6 +78,9 @@ func (c client) BatchGetItem(ctx context.Context, in *dynamodb.BatchGetItemInput
 		c.w.dice.Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] })
 		n := 1 + c.w.dice.IntN(len(keys)-1)
 		served.Keys, left.Keys = keys[:n], keys[n:]
+		if x.release {
+			c.releaseLeftovers.Store(&left.Keys[0], true)
+		}
 		out, err := c.w.table.BatchGetItem(ctx, &dynamodb.BatchGetItemInput{RequestItems: map[string]types.KeysAndAttributes{table: served}})
 		if err == nil {
 			out.UnprocessedKeys = map[string]types.KeysAndAttributes{table: left}

@@ -9,20 +9,27 @@
 // judge what the origin, the table and the callers saw, and share no logic with
 // the product.
 //
+// One seed in 13 also has a rollout: a run of its own, on an origin whose builds
+// replace each other.
+//
 // The files go by subject:
 //
 //	scheduler, world, plan, journal     a run
 //	process, client, network, queue     the fleet and AWS
 //	site, origin, reply                 the pages, and how the origin serves them
+//	build, cache                        its builds, and a cache of its own
+//	rollout, announce                   a deploy, and who tells regen of it
 //	activity, order, guard              what is asked of regen
 //	visitor, visit, connection          and by visitors
 //	promises, history, recovery         checks of the protocol and the guard
 //	privacy, asking, serving,
 //	streaming, writes                   checks of visits
+//	release, cost                       checks of rollouts
 //
 //	go test ./tests/sim                          200 seeds
 //	make sim                                     100,000 seeds, or 30 minutes
 //	go test ./tests/sim -run Seeds -seed 17 -v   one seed, with its whole trace
+//	go test ./tests/sim -run Seeds -rollouts     each seed's rollout, and nothing else
 //
 // docs/guarantees.md says what each promise covers.
 package sim

@@ -114,6 +114,8 @@ func (d describedRender) String() string {
 	r, kind := d.r, "shared"
 	if r.own {
 		kind = "own"
+	} else if r.probe {
+		kind = "probe"
 	} else if r.background {
 		kind = "background"
 	}
@@ -139,6 +141,8 @@ func (j *journal) describeChange(c fakeaws.Change) string {
 		return fmt.Sprintf("LOCK %s until %s", j.alias("lease", it.Text("lease_token")), until("lease_expires_ms"))
 	case name == "HEAD":
 		return fmt.Sprintf("HEAD issued %d, done %d", it.Int("issued"), it.Int("done"))
+	case isRelease(it):
+		return fmt.Sprintf("release %q, number %d, rival %q with %d replies", it.Text("release"), it.Int("released"), it.Text("rival"), it.Int("rival_replies"))
 	case c.Key.SK == "MARK":
 		return fmt.Sprintf("%s soft %d, hard %d", name, it.Int("soft"), it.Int("hard"))
 	case c.Key.SK == "RECORD":

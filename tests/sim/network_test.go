@@ -50,6 +50,7 @@ type exchange struct {
 	operation string
 	keys      []fakeaws.Key
 	write     bool
+	release   bool // it is about what the fleet knows of releases
 	serve     func(partly bool) (any, error)
 	storeCall *storeCall // if the guard made it
 
@@ -107,7 +108,7 @@ func (w *world) send(x *exchange) {
 	if x.write && x.service != sqsQueue {
 		w.network.writes++
 	}
-	if x.actor != nil && x.write && x.service == dynamoDB {
+	if x.actor != nil && x.write && x.service == dynamoDB && !x.release { // which is written behind a visit
 		x.actor.wrote = true
 	}
 	there, back := w.latency(), w.latency()
@@ -251,6 +252,9 @@ func (w *world) answer(x *exchange, d time.Duration, out any, err error) {
 			if x.actor != nil && x.service == dynamoDB {
 				x.actor.answered = true
 			}
+		}
+		if x.release {
+			p.releaseCalled = time.Now()
 		}
 		x.wake(x.resume)
 	})

@@ -116,10 +116,10 @@ func (w *world) newPurgeOrder(pg *page, keyed bool) *order {
 	p, pages := &isr.Purge{Soft: w.dice.chance(0.4)}, []*page{pg}
 	switch w.dice.IntN(12) {
 	case 0:
-		p.All, pages = true, w.site
+		p.All, pages = true, w.everything()
 	case 1:
 		p.Prefixes, pages = []string{path.Dir(pg.path)}, nil
-		for _, other := range w.site {
+		for _, other := range w.everything() {
 			if dir := path.Dir(pg.path); dir == "/" || dir == path.Dir(other.path) {
 				pages = append(pages, other)
 			}
@@ -205,7 +205,7 @@ func (w *world) submit(p *process, o *order) *attempt {
 		}
 		w.checkAttempt(at)
 	})
-	at.keyed = o.key != nil
+	at.ordered, at.keyed = true, o.key != nil
 	w.logf(at.subject, "%s asks to %v", at.name, o)
 	return at
 }

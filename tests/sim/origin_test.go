@@ -15,7 +15,8 @@ import (
 // A render is one GET or HEAD that reached the origin, and its reply.
 type render struct {
 	id      int
-	variant // that was asked for
+	asked   string // the path
+	variant        // that it comes to
 	version int
 	actor   *actor // for whom, or behind whose visit
 
@@ -24,6 +25,12 @@ type render struct {
 	agent      string // its User-Agent
 	traces     string // all in it that tells of a visitor
 	status     int
+
+	build    string    // that answered, if the origin has builds
+	named    bool      // its reply says which
+	contrary bool      // and another was current as it ended
+	probe    bool      // it asks for nothing but the release
+	cachedAt time.Time // when its content was read, if it came from the origin's cache
 
 	// The table as it began.
 	overMarker bool // its variant's row is a marker
@@ -68,7 +75,7 @@ func renderIn(meta fakeaws.Item) int {
 // request arrives, and takes a while to answer.
 func (w *world) origin(a *actor) http.Handler {
 	return http.HandlerFunc(func(rw http.ResponseWriter, req *http.Request) {
-		r := &render{actor: a, own: !strings.HasPrefix(req.RemoteAddr, identity.Nobody+":")}
+		r := &render{actor: a, asked: req.URL.Path, own: !strings.HasPrefix(req.RemoteAddr, identity.Nobody+":")}
 		w.work(req.Context(), r, func() time.Duration { return w.beginRender(r, req) })
 		r.reply(rw, req, func() {
 			w.work(req.Context(), r, func() time.Duration {
@@ -88,13 +95,15 @@ func (w *world) work(ctx context.Context, r *render, begin func() time.Duration)
 		p.after(d, func() {
 			if !over {
 				over, r.abandoned, r.ended = true, early, time.Now()
+				r.contrary = w.superseded(r)
 				r.owner().wake(wake)
 			}
 		})
 	}
 	arrive := func(wake func()) {
 		if r.id == 0 {
-			r.background = !r.own && !r.actor.running()
+			r.probe = !r.own && r.actor.isProbe(r.asked)
+			r.background = r.probe || !r.own && !r.actor.running()
 		}
 		p.after(0, func() {
 			if !over {
@@ -111,11 +120,12 @@ func (w *world) work(ctx context.Context, r *render, begin func() time.Duration)
 // beginRender fills in r, and returns how long its header takes.
 func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	r.id, r.began = len(w.renders)+1, time.Now()
-	r.read(req, w.pageAt(req.URL.Path))
+	r.read(req, w.pageAt(r.asked))
+	r.build, r.named = w.anyBuild(), w.header
 	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled {
 		r.unrouted = plain != nil && plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
 	}
-	if !r.own && r.isTranslated() {
+	if !r.own && !r.probe && r.isTranslated() {
 		w.varied[r.untranslated()] = true
 	}
 	r.overMarker = w.stored[r.variant].Text("kind") == "pass"
@@ -144,6 +154,9 @@ func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	wait := w.renderTime()
 	if r.fault == originSilent {
 		wait = 2 * w.renderTimeout()
+	}
+	if w.originCaches {
+		wait = max(wait, w.consultCache(r, req))
 	}
 	r.takes = wait + r.pause
 	return wait

@@ -93,6 +93,9 @@ type plan struct {
 	activities []activity // each as often as it should be drawn
 	rates      map[fault]float64
 	pauses     []time.Duration // before each act
+
+	telling           // zero if the origin has no builds
+	originCaches bool // it has a [cache] of its own
 }
 
 const day = 24 * time.Hour
@@ -147,8 +150,12 @@ func (p plan) String() string {
 			rates = append(rates, fmt.Sprintf("; %s %.0f%%", f.fault, 100*rate))
 		}
 	}
-	return fmt.Sprintf("%s, %d processes, queue %q, lease %v, purge lag %v%s",
-		p.weather, p.processes, p.queue, p.lease, max(p.lag, 0), strings.Join(rates, ""))
+	var builds string
+	if p.telling.name != "" {
+		builds = fmt.Sprintf(", builds told by %s, origin's cache %t", p.telling.name, p.originCaches)
+	}
+	return fmt.Sprintf("%s, %d processes, queue %q, lease %v, purge lag %v%s%s",
+		p.weather, p.processes, p.queue, p.lease, max(p.lag, 0), builds, strings.Join(rates, ""))
 }
 
 // dice are a run's one source of chance.

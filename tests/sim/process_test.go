@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 	"runtime/trace"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -32,6 +33,9 @@ type process struct {
 	woken     *actor // whose goroutine was the last to be woken, if not a background one
 	wokenAt   time.Time
 
+	releaseCalled    time.Time // when a call about the release last returned, as one does just before a probe
+	releaseLeftovers sync.Map  // the addresses of keys that such a call left unprocessed
+
 	failing   map[service]bool // the last call failed
 	recovered time.Time        // when a service last stopped failing
 }
@@ -44,13 +48,16 @@ func (w *world) newProcess() *process {
 	if w.strikes(skew) {
 		p.setClock()
 	}
-	var err error
-	p.isr, err = isr.New(isr.Config{
+	cfg := isr.Config{
 		DynamoDB: client{p}, S3: client{p}, Bucket: "bucket", SQS: client{p}, QueueURL: w.queue, Rules: rules,
 		Lease: w.lease, RenderTimeout: w.renderTimeout(), PurgeLag: w.lag,
 		Now: p.now, Rand: p, Logger: slog.New(slog.DiscardHandler),
-	})
-	if err != nil {
+	}
+	if w.telling.path {
+		cfg.ReleasePath = releasePath
+	}
+	var err error
+	if p.isr, err = isr.New(cfg); err != nil {
 		panic(err)
 	}
 	p.guard = p.newGuard()
@@ -117,6 +124,7 @@ type actor struct {
 	began, ended  time.Time
 	hangUp        context.CancelFunc
 
+	ordered   bool // it carries out an order
 	keyed     bool // it works under a caller's key
 	answered  bool // the table has answered one of its calls
 	wrote     bool // it has tried a write to the table
@@ -125,6 +133,8 @@ type actor struct {
 	published bool
 	renders   []*render // that it waited for
 	enqueues  *order
+	announces *isr.Release
+	message   *message // that it has taken
 	visit     *visit
 }
 
@@ -135,10 +145,11 @@ func (o owner) wake(wake func()) {
 }
 
 // running reports whether the goroutine that has just run is the actor's. One that
-// a timer has woken counts, as a background render always follows a call.
+// a timer has woken counts, as a background render always follows a call. An
+// announcement waits for no render.
 func (a *actor) running() bool {
 	p := a.process
-	return a.ended.IsZero() && (p.woken == a || p.wokenAt.Before(time.Now()))
+	return a.ended.IsZero() && a.announces == nil && (p.woken == a || p.wokenAt.Before(time.Now()))
 }
 
 // start runs do on a goroutine of its own and then, if the process is still

@@ -31,6 +31,13 @@ const (
 	streams   promise = "streams"    // a slow body holds up no visitor, and a slow visitor no publish
 	fewWrites promise = "few-writes" // for what cannot be stored
 
+	rolloutEnds promise = "rollout-ends" // with the build that runs current, and its pages hits
+	rolloutCost promise = "rollout-cost" // in renders and probes
+	noFlapping  promise = "no-flapping"  // the current release changes only for a reason
+	oldBuild    promise = "old-build"    // its pages are never fresh
+	assetsStay  promise = "assets-stay"  // whichever build answers
+	originCache promise = "origin-cache" // one that follows the ledger keeps the promise of a purge
+
 	freshness    promise = "freshness" // a page that is long past its lifetime is not given out as new
 	liveness     promise = "liveness"
 	linearizable promise = "linearizable"
@@ -41,6 +48,7 @@ const (
 var promises = []promise{
 	oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed,
 	oneAsk, endsAHit, streams, fewWrites, freshness, liveness, linearizable,
+	rolloutEnds, rolloutCost, noFlapping, oldBuild, assetsStay, originCache,
 }
 
 // demand checks one case of a promise, and counts it, so that a checker which
@@ -74,6 +82,8 @@ func (w *world) committed(changes []fakeaws.Change) {
 				x.actor.leased = true
 			}
 			w.demand(progress, w.weather == storm || c.Old == nil, subject, "%v took over a lease that no crash had left", x.owner)
+		case isRelease(c.New):
+			w.checkRelease(x.owner, c)
 		case strings.HasPrefix(c.Key.SK, "REQ#"):
 			w.checkRecord(x.owner, subject, c, changes)
 		}

@@ -117,6 +117,6 @@ func (w *world) consume(p *process, m *message) {
 			w.checkDone(a, m)
 		}
 	})
-	a.keyed = o != nil
+	a.message, a.ordered, a.keyed = m, o != nil, o != nil
 	w.logf(m.subject, "%s takes message %s", a.name, m.ID)
 }

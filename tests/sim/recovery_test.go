@@ -10,8 +10,7 @@ import (
 
 // recover stops the faults, and checks that all comes right.
 func (w *world) recover() {
-	w.logf("", "faults stop")
-	w.rates, w.network.down = nil, ""
+	w.stopFaults()
 	if w.weather == storm && w.dice.chance(0.5) {
 		w.checkTakeover()
 	}
@@ -25,13 +24,8 @@ func (w *world) recover() {
 			w.edit(pg) // and only its replies will say so
 		}
 	}
-	const longestBackoff = 5 * time.Minute
 	w.runFor(longestBackoff + 2*w.maxSkew())
-	for _, p := range w.fleet {
-		// A clock that is ahead of another by a lifetime finds its pages stale.
-		p.offset.Store(0)
-		p.steppedBy += w.maxSkew()
-	}
+	w.setClocksRight()
 	for _, pg := range w.site {
 		if pg.lifetime == 0 {
 			continue
@@ -43,17 +37,29 @@ func (w *world) recover() {
 		w.checkBecomesFresh(liveness, stranger(pg))
 	}
 	w.settle()
-	if w.dice.chance(0.25) {
+	if w.releases == nil && w.dice.chance(0.25) { // whose limits allow for no probes
 		w.checkFewWrites(pick(w.dice, floods...))
 	}
 	w.checkNothingHeld(liveness, time.Now().Add(-2*w.maxSkew()))
 	w.guarded.checkHistories(w)
 
-	// All that is left is garbage, but for the ledger's head.
+	// All that is left is garbage, but for the ledger's head and the release.
 	w.runFor(400 * day)
 	w.collect(1)
 	for _, it := range w.table.Items() {
-		w.demand(liveness, it.Text("sk") == "HEAD", "", "%s never expires", w.itemName(it.Key()))
+		w.demand(liveness, it.Text("sk") == "HEAD" || isRelease(it), "", "%s never expires", w.itemName(it.Key()))
+	}
+}
+
+func (w *world) stopFaults() {
+	w.logf("", "faults stop")
+	w.rates, w.network.down = nil, ""
+}
+
+// setClocksRight is needed for hits: a clock that is ahead of another by a lifetime finds its pages stale.
+func (w *world) setClocksRight() {
+	for _, p := range w.fleet {
+		p.steppedBy += time.Duration(p.offset.Swap(0)).Abs()
 	}
 }
 

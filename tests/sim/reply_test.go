@@ -43,6 +43,9 @@ func (r *render) suits(v variant) bool {
 // body greets whoever the request told of, whatever its header will say about
 // sharing it.
 func (r *render) body() string {
+	if r.path == releasePath {
+		return r.build
+	}
 	edition, language := r.version, ""
 	if r.private == atTimes {
 		edition = (r.version + 1) / 2 // so it can turn private in a 304
@@ -50,7 +53,7 @@ func (r *render) body() string {
 	if r.isTranslated() {
 		language = r.language
 	}
-	return fmt.Sprintf("%s edition %d in %q for %q.", r.url(), edition, language, r.traces)
+	return fmt.Sprintf("%s%s edition %d in %q for %q.", r.build, r.url(), edition, language, r.traces)
 }
 
 func (r *render) etag() string { return fmt.Sprintf(`"%x"`, crc32.ChecksumIEEE([]byte(r.body()))) }
@@ -59,6 +62,8 @@ func (r *render) statusFor(req *http.Request) int {
 	switch {
 	case r.fault == originError, r.fault == originSilent:
 		return http.StatusInternalServerError
+	case r.mislaid():
+		return http.StatusNotFound
 	case r.refuses == crawlers && r.agent == crawler, r.refuses == otherAddresses && !r.own:
 		return http.StatusForbidden
 	case r.validators && req.Header.Get("If-None-Match") == r.etag():
@@ -73,7 +78,10 @@ func (r *render) statusFor(req *http.Request) int {
 func (r *render) reply(w http.ResponseWriter, req *http.Request, pause func()) {
 	h, body := w.Header(), r.body()
 	h.Set(renderHeader, strconv.Itoa(r.id))
-	if r.status == http.StatusInternalServerError {
+	if r.named {
+		h.Set("Regen-Release", r.build)
+	}
+	if r.status == http.StatusInternalServerError || r.mislaid() {
 		http.Error(w, body, r.status)
 		return
 	}

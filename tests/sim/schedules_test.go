@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/regen/regen/isr"
 )
 
 // Some races need so many things to coincide that 200 seeds seldom have them.
@@ -54,6 +56,52 @@ var schedules = map[string]func(*testing.T, *world, *page){
 
 		w.visit(p, v)
 	},
+
+	"an old instance renders while a release is announced": func(t *testing.T, w *world, pg *page) {
+		w.header, w.builds.coming = true, firstBuild
+		w.addFiles()
+		p, v := w.fleet[0], visitor{variant: variant{pg, queries[1], ""}}
+		w.visit(p, stranger(pg))
+		w.settle()
+
+		w.announce(secondBuild, false, func(isr.ReleaseResult) {})
+		release := w.catch(t, "TransactWriteItems", "MARK")
+		w.await(w.visit(p, v).actor, time.Second)
+		w.serve(release)()
+		w.settle()
+
+		w.visit(p, v)
+	},
+
+	"an origin's cache is consulted during a purge": func(t *testing.T, w *world, pg *page) {
+		renderDuringPurge(t, w, pg, 0)
+	},
+
+	"the same, once the ledger's head has no room for that purge": func(t *testing.T, w *world, pg *page) {
+		renderDuringPurge(t, w, pg, 32)
+	},
+}
+
+// renderDuringPurge has an origin with a cache render a page, when a purge of it has
+// its number and no mark, and some others have come since.
+func renderDuringPurge(t *testing.T, w *world, pg *page, others int) {
+	w.originCaches = true
+	p, v := w.fleet[0], visitor{variant: variant{pg, queries[1], ""}}
+	w.visit(p, stranger(pg))
+	w.settle()
+
+	w.edit(pg)
+	w.submit(w.fleet[1], w.purgeOf(pg.path, pg))
+	raise := w.catch(t, "UpdateItem", "MARK")
+	for range others {
+		w.submit(p, w.purgeOf("/other"))
+	}
+	w.runFor(300 * time.Millisecond)
+	w.await(w.visit(p, v).actor, 2*time.Second)
+	w.serve(raise)()
+	w.settle()
+
+	w.visit(p, v)
 }
 
 func TestSchedules(t *testing.T) {

@@ -15,14 +15,16 @@ func (w *world) checkVisit(v *visit, r *render) {
 	if v.hungUp {
 		return
 	}
+	w.checkAsset(v)
 	ok := v.served()
-	if !slices.ContainsFunc(v.renders, (*render).failed) && v.process.thaw.Before(v.began) {
+	if !slices.ContainsFunc(v.renders, (*render).failed) && (r == nil || !r.mislaid()) && v.process.thaw.Before(v.began) {
 		w.demand(failOpen, ok, v.subject, "%s got no page, and the origin did not fail it", v.name)
 	}
 	if ok {
 		whole := r != nil && r.suits(v.variant) && v.body == v.partOf(r.body())
 		if w.demand(atomicPublish, whole, v.subject, "%s got the body %q", v.name, v.body); whole {
 			w.checkPurges(v, r)
+			w.checkBuild(v, r)
 			w.checkAge(v, r)
 			w.checkStreamed(v, r)
 		}
@@ -65,6 +67,10 @@ func (w *world) checkPurges(v *visit, r *render) {
 		excused := v.label() == "STALE" && pu.soft || v.label() != "HIT" && p.troubled(w.waitingSince(v))
 		w.demand(purged, r.began.After(pu.began) || excused, v.subject, "%s got %v as %s, after the purge that was acknowledged at %.6f",
 			v.name, r, v.label(), pu.acked.Sub(w.start).Seconds())
+		if !r.cachedAt.IsZero() && !pu.byForm { // an origin knows of its own forms
+			w.demand(originCache, r.cachedAt.After(pu.began) || excused, v.subject, "%s got %v as %s, which the origin had kept from before the purge of %.6f",
+				v.name, r, v.label(), pu.began.Sub(w.start).Seconds())
+		}
 	}
 }
 
@@ -96,12 +102,12 @@ func (w *world) checkAge(v *visit, r *render) {
 // at least as stale.
 func (w *world) servable(pg *page, meta fakeaws.Item) bool {
 	r := w.render(renderIn(meta))
-	if r == nil || pg.stale == 0 || time.Since(r.began) > pg.lifetime+pg.stale-2*w.maxSkew() || len(w.network.lost) > 0 {
+	if r == nil || pg.stale == 0 && pg.lifetime < day || time.Since(r.began) > pg.lifetime+pg.stale-2*w.maxSkew() || len(w.network.lost) > 0 {
 		return false
 	}
 	// A hard purge takes that away, unless the render is known to follow every purge.
 	issued := w.table.Item(fakeaws.Key{PK: "LEDGER", SK: "HEAD"}).Int("issued")
-	return meta.Int("as_of") == issued || !slices.ContainsFunc(w.purges, func(pu *purge) bool { return !pu.soft && slices.Contains(pu.pages, pg) })
+	return meta.Int("as_of") == issued || !slices.ContainsFunc(w.purges, func(pu *purge) bool { return (!pu.soft || pg.stale == 0) && slices.Contains(pu.pages, pg) })
 }
 
 // mustNotWait reports whether there was a page for v from its start to its end.

@@ -18,16 +18,46 @@ var (
 	timeLimit = flag.Duration("for", 0, "stop after this long, if seeds are left")
 	oneSeed   = flag.Uint64("seed", 0, "run this seed alone; with -v, print its whole trace")
 	only      = flag.String("promise", "", "report violations of this promise alone")
+	rollouts  = flag.Bool("rollouts", false, "run each seed's rollout, and nothing else")
 )
 
-func run(t *testing.T, seed uint64, tracing bool) (j *journal) {
+// A trial is one run of a seed: on an origin that has no builds, or its rollout.
+type trial struct {
+	seed    uint64
+	rollout bool
+}
+
+// trialsOf returns the runs of a seed. A rollout is long, so few have one.
+func trialsOf(seed uint64) []trial {
+	const oneIn = 13 // shares no factor with the numbers by which a seed picks its kind of rollout
+	if seed%oneIn == 0 && !*rollouts {
+		return []trial{{seed, false}, {seed, true}}
+	}
+	return []trial{{seed, *rollouts}}
+}
+
+// String gives the flags that replay the trial.
+func (tr trial) String() string {
+	if tr.rollout {
+		return fmt.Sprint("-seed ", tr.seed, " -rollouts")
+	}
+	return fmt.Sprint("-seed ", tr.seed)
+}
+
+func (tr trial) run(t *testing.T, tracing bool) (j *journal) {
 	defer func() {
 		if j == nil {
-			t.Logf("seed %d did not end", seed)
+			t.Logf("%v did not end", tr)
 		}
 	}()
 	var result *journal
-	synctest.Test(t, func(*testing.T) { result = simulate(seed, tracing) })
+	synctest.Test(t, func(*testing.T) {
+		if tr.rollout {
+			result = simulateRollout(tr.seed, tracing)
+		} else {
+			result = simulate(tr.seed, tracing)
+		}
+	})
 	return result
 }
 
@@ -41,6 +71,17 @@ func firstViolation(j *journal) (violation, bool) {
 	return violation{}, false
 }
 
+// judge runs a trial, and ends the test if it breaks a promise.
+func (tr trial) judge(t *testing.T) *journal {
+	j := tr.run(t, false)
+	if v, broken := firstViolation(j); broken {
+		j = tr.run(t, true)
+		traced, _ := firstViolation(j)
+		t.Fatalf("seed %d breaks %s\n%sto replay it: go test ./tests/sim -run Seeds %v -v", tr.seed, v.promise, j.excerpt(traced), tr)
+	}
+	return j
+}
+
 func TestSeeds(t *testing.T) {
 	if *only != "" && !slices.Contains(promises, promise(*only)) {
 		t.Fatalf("-promise is %q, which is not one of %v", *only, promises)
@@ -49,20 +90,16 @@ func TestSeeds(t *testing.T) {
 	if *oneSeed != 0 {
 		first, count = *oneSeed, 1
 		if testing.Verbose() {
-			t.Log("\n" + run(t, first, true).trace())
+			t.Log("\n" + trial{first, *rollouts}.run(t, true).trace())
 		}
 	}
 	start, seen := time.Now(), map[string]int{}
 	seed := first
 	for ; seed-first < count && (*timeLimit == 0 || time.Since(start) < *timeLimit); seed++ {
-		j := run(t, seed, false)
-		if v, broken := firstViolation(j); broken {
-			j = run(t, seed, true)
-			traced, _ := firstViolation(j)
-			t.Fatalf("seed %d breaks %s\n%sto replay it: go test ./tests/sim -run Seeds -seed %d -v", seed, v.promise, j.excerpt(traced), seed)
-		}
-		for what, n := range j.seen {
-			seen[what] += n
+		for _, tr := range trialsOf(seed) {
+			for what, n := range tr.judge(t).seen {
+				seen[what] += n
+			}
 		}
 	}
 
@@ -71,14 +108,17 @@ func TestSeeds(t *testing.T) {
 		totals = append(totals, fmt.Sprint(what, " ", seen[what]))
 	}
 	t.Logf("%d seeds from %d in %v, with no violation: %s", seed-first, first, time.Since(start).Round(time.Second/10), strings.Join(totals, ", "))
-	if seed-first >= 200 {
+	if seed-first >= 200 && !*rollouts {
 		checkCoverage(t, seen)
 	}
 }
 
 // checkCoverage fails if a fault never struck or a checker never applied.
 func checkCoverage(t *testing.T, seen map[string]int) {
-	want := []string{"expired item deleted", "shared call"}
+	want := []string{"expired item deleted", "shared call", "rollback", "comeback", "stale once more"}
+	for _, t := range tellings {
+		want = append(want, "told by "+t.name)
+	}
 	for _, f := range faults {
 		if f.fault != oldRead { // regen makes no read that it could strike
 			want = append(want, string(f.fault))
@@ -102,12 +142,15 @@ func checkCoverage(t *testing.T, seen map[string]int) {
 func TestASeedReplaysExactly(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	traces := map[string]bool{}
+	var trials []trial
 	for i := range max(*seedCount/10, 2) {
-		seed := *firstSeed + i
+		trials = append(trials, trialsOf(*firstSeed+i)...)
+	}
+	for _, tr := range trials {
 		var want []string
 		for _, procs := range []int{1, 2, 8} {
 			runtime.GOMAXPROCS(procs)
-			got := strings.Split(run(t, seed, true).trace(), "\n")
+			got := strings.Split(tr.run(t, true).trace(), "\n")
 			if want == nil {
 				want = got
 			}
@@ -116,11 +159,11 @@ func TestASeedReplaysExactly(t *testing.T) {
 				for got[at] == want[at] {
 					at++
 				}
-				t.Fatalf("seed %d with GOMAXPROCS=%d, after\n%s\nwent on\n%s\nand not\n%s", seed, procs, strings.Join(want[max(at-10, 0):at], "\n"), got[at], want[at])
+				t.Fatalf("%v with GOMAXPROCS=%d, after\n%s\nwent on\n%s\nand not\n%s", tr, procs, strings.Join(want[max(at-10, 0):at], "\n"), got[at], want[at])
 			}
 		}
 		if trace := strings.Join(want, "\n"); traces[trace] {
-			t.Fatalf("seed %d has the trace of another", seed)
+			t.Fatalf("%v has the trace of another", tr)
 		} else {
 			traces[trace] = true
 		}

@@ -23,6 +23,7 @@ type pageKind struct {
 	setsCookie bool
 	forMembers bool // it varies on Cookie
 	refuses    unwelcome
+	assetOf    string // the one build that has it
 }
 
 // A habit says in which of its versions a page does something.
@@ -90,7 +91,9 @@ type page struct {
 func (pg *page) tag() string { return "tag" + pg.path }
 
 // steady reports whether every stranger's reply may be stored.
-func (pg *page) steady() bool { return pg.private == never && pg.refuses == 0 && pg.lifetime > 0 }
+func (pg *page) steady() bool {
+	return pg.private == never && pg.refuses == 0 && pg.assetOf == "" && pg.lifetime > 0
+}
 
 // A variant is a page with one query, in one language.
 type variant struct {
@@ -132,7 +135,8 @@ func (w *world) expect(v variant) {
 }
 
 func (w *world) pageAt(path string) *page {
-	return w.site[slices.IndexFunc(w.site, func(pg *page) bool { return pg.path == path })]
+	pages := w.everything()
+	return pages[slices.IndexFunc(pages, func(pg *page) bool { return pg.path == path })]
 }
 
 // edit changes a page. It is for the caller to tell regen, or not.

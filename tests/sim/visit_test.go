@@ -19,6 +19,7 @@ type visit struct {
 	foundPage bool
 	hungUp    bool
 	response
+	got *render // nil for a reply of regen's own
 }
 
 func (w *world) anyVisit(p *process, pg *page) {
@@ -44,7 +45,8 @@ func (w *world) visit(p *process, by visitor) *visit {
 		v.response = conn.response(by)
 		id, _ := strconv.Atoi(v.fields.Get(renderHeader)) // 0 for none
 		w.logf(by.path, "%s gets %d %s, render %d (%s), cut %t", a.name, v.code, v.label(), id, v.fields.Get("Cache-Status"), v.aborted)
-		w.checkVisit(v, w.render(id))
+		v.got = w.render(id)
+		w.checkVisit(v, v.got)
 	})
 	v.visit = v
 	w.logf(by.path, "%s asks: %s %v %v", v.name, req.Method, req.URL, req.Header)
@@ -105,11 +107,15 @@ func (w *world) sendBeacon(p *process, pg *page) {
 // sendPost sends a POST, which the origin accepts at once.
 func (w *world) sendPost(p *process, req *http.Request, done func()) *actor {
 	var received int
-	origin := http.HandlerFunc(func(rw http.ResponseWriter, _ *http.Request) {
-		received++
-		rw.WriteHeader(http.StatusNoContent)
-	})
 	a := p.start("post", req.URL.Path, func(ctx context.Context, a *actor) {
+		origin := http.HandlerFunc(func(rw http.ResponseWriter, req *http.Request) {
+			if req.Method != http.MethodPost { // a probe
+				w.origin(a).ServeHTTP(rw, req)
+				return
+			}
+			received++
+			rw.WriteHeader(http.StatusNoContent)
+		})
 		(&connection{ResponseRecorder: httptest.NewRecorder()}).serve(ctx, a, req, origin)
 	}, func(a *actor) {
 		w.logf(a.subject, "%s ends", a.name)

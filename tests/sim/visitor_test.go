@@ -38,11 +38,12 @@ type credential struct {
 
 var (
 	sessionCookie = credential{header: "Cookie", prefix: "session="}
+	bearer        = credential{header: "Authorization", prefix: "Bearer ", bypasses: true}
 	credentials   = []credential{
 		sessionCookie, sessionCookie, sessionCookie,
 		{header: "X-Api-Key"},
 		{header: "Tailscale-User-Login"},
-		{header: "Authorization", prefix: "Bearer ", bypasses: true},
+		bearer,
 		{header: "Cookie", prefix: "wordpress_logged_in_1=", bypasses: true},
 	}
 )

@@ -21,6 +21,8 @@ type world struct {
 	sqs       fakeaws.Queue
 	network   network
 	site      []*page
+	builds    builds
+	cache     cache
 	fleet     []*process
 	started   int           // processes, counting those that have crashed
 	ahead     time.Duration // the furthest that any clock has been ahead
@@ -40,6 +42,9 @@ type world struct {
 	markers  map[variant]marker       // the last
 	holders  map[string]owner         // who last took each partition's lease
 	guarded  guardedWork
+
+	releases  []release
+	lastProbe time.Time
 }
 
 type upload struct {

@@ -90,6 +90,6 @@ func (w *world) checkMarker(by owner, as variant) {
 	w.markers[as] = m
 	// A caller may ask for a render at any time, and a scout's marker does not bind strangers.
 	asked := by.actor != nil && by.actor.visit == nil
-	w.demand(fewWrites, asked || old.byScout && !m.byScout || time.Since(old.began) >= markerLife || w.purgedSince(as.page, old.began), as.path,
+	w.demand(fewWrites, asked || old.byScout && !m.byScout || time.Since(old.began) >= markerLife || w.purgedSince(as.page, old.began) || w.releasedSince(old.began), as.path,
 		"%v wrote a marker over one that would do", by)
 }

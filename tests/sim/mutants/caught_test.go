@@ -5,6 +5,7 @@ package mutants
 import (
 	"encoding/json"
 	"flag"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -19,7 +20,7 @@ func TestMutantsAreCaught(t *testing.T) {
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
 			sim := exec.CommandContext(t.Context(), "go", "test", "-overlay", m.overlay(t), "-vet=off", "-count=1",
-				"./tests/sim", "-failfast", "-run", "^Test(Schedules|Seeds)$", "-seeds", *seeds, "-promise", m.breaks)
+				"./tests/sim", "-failfast", "-run", "^Test(Schedules|Seeds)$", "-seeds", *seeds, "-promise", m.breaks, fmt.Sprint("-rollouts=", m.rollouts))
 			sim.Dir = root
 			out, err := sim.CombinedOutput()
 

@@ -15,6 +15,7 @@ type mutant struct {
 	name, breaks string
 	file         string
 	old, new     string
+	rollouts     bool // only an origin with builds can show it
 }
 
 // always is a condition that any item meets.
@@ -215,6 +216,48 @@ var mutants = []mutant{
 		name: "guard-own-run", breaks: "linearizable", file: "idempotency/ddbstore/ddbstore.go",
 		old: "err != nil || found.RunID == rec.RunID",
 		new: `err != nil || found.RunID == "another's"`,
+	},
+	{
+		name: "comeback-count", breaks: "no-flapping", file: "isr/internal/policy/release.go", rollouts: true,
+		old: "r.Rival.Replies < comeback || ",
+		new: "",
+	},
+	{
+		name: "comeback-in-a-row", breaks: "no-flapping", file: "isr/internal/policy/release.go", rollouts: true,
+		old: "switch r.Rival = (ddbmodel.Rival{}); {",
+		new: "switch {",
+	},
+	{
+		name: "outdated-page", breaks: "old-build", file: "isr/internal/policy/release.go", rollouts: true,
+		old: "return m.Outdated //",
+		new: "return false //",
+	},
+	{
+		name: "old-build-backoff", breaks: "rollout-cost", file: "isr/internal/policy/release.go", rollouts: true,
+		old: "m.Failure.RetryAt = m.Generated.Add(Backoff(m.Failure.Count))",
+		new: "",
+	},
+	{
+		name: "second-staleness", breaks: "rollout-ends", file: "isr/internal/policy/release.go", rollouts: true,
+		old: "case !r.Steady.IsZero() && ",
+		new: "case false && ",
+	},
+	{
+		name: "number-with-release", breaks: "old-build", file: "ddbmodel/release.go",
+		old: "err = t.transact(ctx, record, update(headKey, announce(r.Number, []Target{target}).Set(issued, value(r.Number)), next))",
+		new: `if _, err = t.send(ctx, update(headKey, set().Set(issued, value(r.Number)), next)); err == nil {
+			err = t.transact(ctx, record, update(headKey, announce(r.Number, []Target{target}), ` + always + `))
+		}`,
+	},
+	{
+		name: "timeless-assets", breaks: "assets-stay", file: "isr/internal/route/target.go", rollouts: true,
+		old: "!httpcache.Timeless(m.Status, m.Header)",
+		new: "!httpcache.Timeless(0, m.Header)",
+	},
+	{
+		name: "floor", breaks: "origin-cache", file: "isr/ledger.go",
+		old: "Floor: head.Unannounced()",
+		new: "Floor: 0",
 	},
 }
 
