@@ -41,6 +41,8 @@ func busySite(t *testing.T) *site {
 		check(t, counter.Close(t.Context()))
 	}
 
+	s.visit("/about")
+	s.announce(strings.Repeat("3f9c2e71", 5))
 	for _, path := range []string{"/", "/blog/hello", "/blog/launch?page=2", "/docs/caf%C3%A9", "/pricing", "/shop/" + strings.Repeat("very-long", 40)} {
 		s.visit(path)
 	}

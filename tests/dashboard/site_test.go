@@ -99,6 +99,12 @@ func (s *site) wantVisit(target, want string) {
 	}
 }
 
+func (s *site) announce(release string) {
+	s.t.Helper()
+	_, err := s.coordinator.Announce(s.t.Context(), isr.Release{ID: release}, s.origin)
+	check(s.t, err)
+}
+
 // runTwice makes an idempotency record that has been replayed.
 func (s *site) runTwice(key, step string) {
 	for range 2 {

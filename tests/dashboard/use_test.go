@@ -200,6 +200,35 @@ func TestAStoredErrorShowsItsStatus(t *testing.T) {
 	b.see("#page-list .badge", "404")
 }
 
+func TestReleases(t *testing.T) {
+	s := newSite(t)
+	s.origin.HandleFunc("/named", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Regen-Release", "build-1")
+		s.render(w, r)
+	})
+	s.visit("/before")
+	b := s.signIn()
+	for _, view := range []string{"pages", "page?path=/before"} {
+		b.show(view)
+		b.see("section:not([hidden]) .badge", "fresh")
+		b.await(`!/release/i.test(document.querySelector("main").innerText)`)
+	}
+
+	s.visit("/named")
+	s.announce("build-2")
+	s.visit("/since")
+	b.show("pages")
+	b.see("#current-release", "Current release build-2")
+	for row, release := range []string{"An earlier one", "build-1", "build-2"} {
+		b.see(fmt.Sprintf("#page-list tr:nth-child(%d) [data-label=Release]", row+1), release)
+	}
+	b.picture("releases")
+	b.show("page?path=/named")
+	b.see(".verdict", "another release")
+	b.see(".facts .release", "build-1")
+	b.see(".facts", "build-2")
+}
+
 func TestHosts(t *testing.T) {
 	s := newSite(t, "a.example", "b.example")
 	s.visit("http://a.example/p")
@@ -229,6 +258,7 @@ func TestStoredTextStaysText(t *testing.T) {
 		w.Header().Set("Cache-Tag", markup)
 		s.render(w, r)
 	})
+	s.announce(markup)
 	s.visit(path)
 	s.visit(path, markup)
 	if _, err := s.coordinator.Regenerate(t.Context(), isr.Request{Path: path, Key: markup, Force: true}, s.origin); err == nil {
@@ -241,8 +271,10 @@ func TestStoredTextStaysText(t *testing.T) {
 	b.show("pages")
 	b.see("#page-list a", markup)
 	b.see("#page-list .tag", markup)
+	b.see("#page-list .release", markup)
+	b.see("#current-release", markup)
 	b.click("#page-list a")
-	for _, selector := range []string{"h1", ".facts .tag", ".notice", "td .key"} {
+	for _, selector := range []string{"h1", ".facts .tag", ".facts .release", ".notice", "td .key"} {
 		b.see("#page "+selector, markup)
 	}
 	b.picture("markup")

@@ -11,6 +11,7 @@
  * @property {string} [variant]
  * @property {string} [reason]
  * @property {number} [status]
+ * @property {string} [release]
  * @property {string} [generation]
  * @property {string} [generated_at]
  * @property {number} [render_seconds]
@@ -25,7 +26,7 @@
  *
  * @typedef {{key: string, status: string, attempts: number, started_at?: string, finished_at?: string,
  *   outcome?: string, error?: string}} PageRequest
- * @typedef {PageInfo & {explanation?: string, rule?: string, lease_expires_at?: string,
+ * @typedef {PageInfo & {explanation?: string, current_release?: string, rule?: string, lease_expires_at?: string,
  *   variants?: PageInfo[], requests?: PageRequest[]}} PageDetail
  */
 
@@ -56,6 +57,14 @@ const time = (iso) =>
 
 /** @type {(page: PageInfo) => Child} */
 const age = (page) => number(duration(page.age_seconds));
+
+/**
+ * Of a page whose reply had no id, regen knows only whether it is of the current release.
+ * @type {(page: PageInfo) => Child}
+ */
+const releaseOf = ({ release, reason }) =>
+  release ? html("code", { class: "release", title: release }, release)
+  : reason === "old-release" ? html("span", { class: "release muted" }, "An earlier one") : "";
 
 /**
  * Decodes the letters of a URL, such as %C3%A9, but nothing that is invisible or ASCII.
@@ -96,21 +105,24 @@ async function pagesView({ prefix = "", host = "", cursor = "" }) {
   }
   const loading = html("p", { class: "empty" }, "…");
   byID("page-list").replaceChildren(loading);
-  /** @type {{pages: PageInfo[], cursor?: string}} */
-  const { pages, cursor: next } = await get("pages", { prefix, host, cursor, limit: String(pageSize) }).finally(() => loading.remove());
+  byID("current-release").replaceChildren();
+  /** @type {{pages: PageInfo[], cursor?: string, current_release?: string}} */
+  const { pages, cursor: next, current_release: current } = await get("pages", { prefix, host, cursor, limit: String(pageSize) }).finally(() => loading.remove());
 
   return () => {
     const rows = pages.map((page) => [
       html("div", {},
         html("a", { class: "url", href: linkTo("page", { path: page.url, host: page.host ?? "" }) }, readable(page.url)),
         page.variant ? html("small", { class: "url muted" }, page.variant) : ""),
-      badges(page), age(page), number(duration(page.lifetime_seconds)), tags(page.tags, 4),
+      badges(page), age(page), number(duration(page.lifetime_seconds)), ...(current ? [releaseOf(page)] : []), tags(page.tags, 4),
     ]);
     const none = next ? "None in this part of the list."
       : cursor ? "No more pages."
       : prefix ? `No stored page starts with ${prefix}`
       : "No pages are stored yet. Visit the site through regen, or warm it under Actions.";
-    byID("page-list").replaceChildren(rows.length ? table(["Page", "State", "Age", "Lifetime", "Tags"], rows) : html("p", { class: "empty" }, none));
+    const headings = ["Page", "State", "Age", "Lifetime", ...(current ? ["Release"] : []), "Tags"];
+    byID("page-list").replaceChildren(rows.length ? table(headings, rows) : html("p", { class: "empty" }, none));
+    if (current) byID("current-release").replaceChildren("Current release ", code(current));
 
     if (next) previousCursor.set(next, cursor);
     byID("pager").hidden = !cursor && !next;
@@ -131,6 +143,8 @@ function summaryOf(page) {
     ["Lease", page.lease_expires_at ? html("span", {}, "A worker holds it until ", time(page.lease_expires_at)) : "Free"],
     ["Rule", code(page.rule) || "None: the origin decides"],
     ["Status", page.status?.toString()],
+    ["Release", releaseOf(page)],
+    ["Current release", code(page.current_release)],
     ["Host", page.host],
     ["Tags", tags(page.tags)],
     ["Varies by", tags(page.vary)],
