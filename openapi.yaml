@@ -3,7 +3,7 @@ info:
   title: regen control API
   version: "1"
   description: |
-    Regenerates, purges and warms a site's pages, and shows what is stored.
+    Regenerates, purges and warms a site's pages, takes news of its releases, and shows what is stored.
 
     Every answer has `Cache-Control: no-store`, and every error is an RFC 9457
     problem document. A request with an unknown field or parameter is refused.
@@ -77,6 +77,7 @@ paths:
     post:
       operationId: purge
       summary: Purge paths, prefixes, tags or everything
+      security: [{token: []}, {purgeToken: []}]
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
         - $ref: "#/components/parameters/RequestID"
@@ -96,6 +97,67 @@ paths:
         "403": {$ref: "#/components/responses/Shut"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/KeyReused"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/releases:
+    get:
+      operationId: getRelease
+      summary: Give the current release
+      parameters:
+        - $ref: "#/components/parameters/Host"
+      responses:
+        "200":
+          description: The release that pages are judged by.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/ReleaseInfo"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+    post:
+      operationId: announceRelease
+      summary: Announce a build of the site
+      description: It is safe to repeat, and takes no idempotency key.
+      security: [{token: []}, {purgeToken: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Release"}
+      responses:
+        "200":
+          description: From `purge_lag` later, pages of any release but `current` are stale, unless they are immutable.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/ReleaseResult"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /v1/ledger:
+    post:
+      operationId: readLedger
+      summary: Follow purges, for a cache at the origin
+      description: It changes nothing, and always reads the table. With one call in flight at a time, first forget the marks that `changed` or `all` void, and then keep the new ones.
+      security: [{token: []}, {purgeToken: []}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/LedgerQuery"}
+      responses:
+        "200":
+          description: The ledger's head, and the marks that were asked for.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Ledger"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/StoreFailed"}
 
   /v1/warm:
@@ -321,6 +383,7 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer, description: The value of REGEN_ADMIN_TOKEN.}
+    purgeToken: {type: http, scheme: bearer, description: "The value of REGEN_PURGE_TOKEN, which a site may hold."}
 
   parameters:
     IdempotencyKey:
@@ -345,7 +408,7 @@ components:
       description: The token or signature is missing, wrong or too old. Nothing was changed.
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     Shut:
-      description: regen was started without a token.
+      description: regen was started without a token for this route, or the purge token was sent where the admin token is needed.
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     NotFound:
       description: There is no such thing, or it has expired.
@@ -443,6 +506,62 @@ components:
         targets: {type: integer}
         replayed: {type: boolean, description: "The key was seen before, so nothing was purged this time."}
 
+    Release:
+      type: object
+      additionalProperties: false
+      required: [id]
+      properties:
+        id: {type: string, pattern: "^[!-~]{1,128}$", description: "If the origin sends Regen-Release, the same id."}
+        assets: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Path"}, description: "The build's files, to be stored ahead of need."}
+        if_new: {type: boolean, description: "For an instance that has started, which may be an old one. An id that was current before then has to prove itself in the origin's replies."}
+        host: {$ref: "#/components/schemas/Host"}
+    ReleaseInfo:
+      type: object
+      required: [current, announced]
+      properties:
+        current: {type: string, description: Empty if the site has had no release.}
+        since: {$ref: "#/components/schemas/Time"}
+        announced: {type: boolean, description: "It was named to this API, and not only seen at the origin."}
+    ReleaseResult:
+      type: object
+      allOf:
+        - $ref: "#/components/schemas/ReleaseInfo"
+      required: [changed, missing_assets]
+      properties:
+        changed: {type: boolean, description: This call made it current.}
+        missing_assets: {type: integer, description: "How many were not stored, and have been queued. Announce them again until there are none."}
+
+    LedgerQuery:
+      type: object
+      additionalProperties: false
+      description: It has at most 1,000 names.
+      properties:
+        cursor: {type: string, description: From the answer before.}
+        paths: {type: array, items: {$ref: "#/components/schemas/Path"}}
+        tags: {type: array, items: {type: string}}
+        host: {$ref: "#/components/schemas/Host"}
+    Ledger:
+      type: object
+      required: [number, floor, cursor, changed, all, reset, lag_seconds, paths, tags]
+      properties:
+        number: {type: integer, format: int64, description: Of the last purge issued. Work that begins after this answer may be dated with it.}
+        floor: {type: integer, format: int64, description: "Usually 0. Otherwise a purge that has not said what it names: trust nothing dated below it. It may fall again."}
+        cursor: {type: string}
+        changed: {type: array, items: {type: string}, description: The targets whose marks may have risen since the query's cursor.}
+        all: {type: boolean, description: Any mark may have risen.}
+        reset: {type: boolean, description: "The cursor was another ledger's, whose numbers mean nothing here."}
+        lag_seconds: {type: number, description: "How long this answer may be relied on, from when it was asked for. It is `purge_lag`."}
+        paths: {type: array, items: {$ref: "#/components/schemas/Mark"}, description: In the query's order.}
+        tags: {type: array, items: {$ref: "#/components/schemas/Mark"}, description: In the query's order.}
+    Mark:
+      type: object
+      description: The numbers of the latest purges that took in a name, or 0. They apply to what is dated below them.
+      required: [targets, soft, hard]
+      properties:
+        targets: {type: array, items: {type: string}, description: Opaque ids. Any of them in a later `changed` voids this mark.}
+        soft: {type: integer, format: int64}
+        hard: {type: integer, format: int64}
+
     WarmRequest:
       type: object
       additionalProperties: false
@@ -496,6 +615,7 @@ components:
       properties:
         pages: {type: array, items: {$ref: "#/components/schemas/PageInfo"}, description: In the order of their URLs.}
         cursor: {type: string, description: "While there is one there may be more pages, even after an empty list."}
+        current_release: {type: string, description: If the site has had a release.}
     PageInfo:
       type: object
       required: [url, state]
@@ -504,8 +624,9 @@ components:
         host: {type: string}
         variant: {type: string, description: "The request headers that select it, as a query string."}
         state: {type: string, enum: [fresh, stale, fallback, missing, pass]}
-        reason: {type: string, description: Why it is not fresh.}
+        reason: {type: string, description: "Why it is not fresh, such as `past-lifetime`, `purged` or `old-release`."}
         status: {type: integer}
+        release: {type: string, description: "The one that it belongs to. An immutable file has none, nor has a page of an earlier release whose reply gave no id."}
         generation: {type: string}
         generated_at: {$ref: "#/components/schemas/Time"}
         age_seconds: {type: number}
@@ -524,6 +645,7 @@ components:
       allOf:
         - $ref: "#/components/schemas/PageInfo"
       properties:
+        current_release: {type: string, description: If the site has had a release.}
         rule: {type: string, description: The pattern of the route rule that it falls under.}
         explanation: {$ref: "#/components/schemas/Explanation"}
         lease_expires_at: {type: string, format: date-time, description: Only while a worker holds the lease.}

@@ -29,6 +29,7 @@ import (
 
 const (
 	token      = "the-admin-token"
+	purgeToken = "the-purge-token"
 	hookSecret = "dGhlLXdlYmhvb2stc2VjcmV0" // base64, as Standard Webhooks needs
 )
 
@@ -66,7 +67,7 @@ func fixtureOn(t *testing.T, account *awstest.AWS, options ...func(*isr.Config, 
 		PurgeLag: -1, StoreTimeout: time.Minute, Observe: counter.Observe, Logger: logger,
 	}
 	api := control.Config{
-		Token: token, Origin: f.origin, Stats: counter, Idempotency: idemhttp.Admin(f.guard), Logger: logger,
+		Token: token, PurgeToken: purgeToken, Origin: f.origin, Stats: counter, Idempotency: idemhttp.Admin(f.guard), Logger: logger,
 		Webhooks: map[string]*webhook.Hook{},
 	}
 	for name, scheme := range map[string]webhook.Scheme{"standard": webhook.Standard, "hmac": webhook.HMAC, "token": webhook.Token} {
@@ -82,8 +83,10 @@ func fixtureOn(t *testing.T, account *awstest.AWS, options ...func(*isr.Config, 
 		if err := f.coordinator.Close(context.Background()); err != nil {
 			t.Error(err)
 		}
-		if strings.Contains(f.logged(), token) || strings.Contains(f.logged(), hookSecret) {
-			t.Errorf("a secret is in the log:\n%s", f.logged())
+		for _, secret := range []string{token, purgeToken, hookSecret} {
+			if strings.Contains(f.logged(), secret) {
+				t.Errorf("%s is in the log:\n%s", secret, f.logged())
+			}
 		}
 	})
 	api.Coordinator = f.coordinator

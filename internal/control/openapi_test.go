@@ -69,13 +69,13 @@ func conform(t *testing.T, r *http.Request, w *httptest.ResponseRecorder) {
 // Each route that the document secures is there, and is refused without the token.
 func TestEveryRouteNeedsTheToken(t *testing.T) {
 	f := newFixture(t)
-	shut := fixtureOn(t, f.AWS, func(_ *isr.Config, c *control.Config) { c.Token = " " })
+	shut := fixtureOn(t, f.AWS, func(_ *isr.Config, c *control.Config) { c.Token, c.PurgeToken = " ", " " })
 	doc, _ := spec()
 	var open []string
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
 			request := method + " " + strings.ReplaceAll(path, "{key}", "k")
-			if operation.Security != nil {
+			if operation.Security != nil && len(*operation.Security) == 0 {
 				open = append(open, request)
 				continue
 			}
@@ -99,4 +99,42 @@ func TestEveryRouteNeedsTheToken(t *testing.T) {
 
 	shut.call(200, "GET /healthz", "", "Authorization", "")
 	f.call(200, "POST /v1/purge", `{"all":true}`, "Authorization", "bearer  "+token)
+}
+
+// The purge token opens the routes that the document says, with or without an admin token beside it.
+func TestThePurgeTokenOpensThreeRoutes(t *testing.T) {
+	both := newFixture(t)
+	alone := fixtureOn(t, both.AWS, func(_ *isr.Config, c *control.Config) { c.Token = "" })
+	unset := fixtureOn(t, both.AWS, func(_ *isr.Config, c *control.Config) { c.PurgeToken = " " })
+	bodies := map[string]string{"POST /v1/purge": `{"all":true}`, "POST /v1/releases": `{"id":"v1"}`, "POST /v1/ledger": `{}`}
+	doc, _ := spec()
+	var opened []string
+	for path, item := range doc.Paths.Map() {
+		for method, operation := range item.Operations() {
+			request := method + " " + strings.ReplaceAll(path, "{key}", "k")
+			send := func(f *fixture, status int, token string) string {
+				return f.call(status, request, bodies[request], "Authorization", "Bearer "+token).Body.String()
+			}
+			switch {
+			case operation.Security == nil:
+				both.Reset()
+				mentions(t, send(both, 403, purgeToken), "needs the admin token")
+				send(alone, 403, purgeToken)
+				send(alone, 403, "")
+				equal(t, "AWS calls of "+request, len(both.Calls()), 0)
+			case len(*operation.Security) > 0:
+				opened = append(opened, request)
+				send(both, 200, purgeToken)
+				send(both, 200, token)
+				send(alone, 200, purgeToken)
+				mentions(t, send(both, 401, purgeToken+"x"), "REGEN_PURGE_TOKEN")
+				send(alone, 401, "")
+				send(unset, 401, "")
+				send(unset, 401, purgeToken)
+			}
+		}
+	}
+	slices.Sort(opened)
+	equal(t, "the routes opened", opened, slices.Sorted(maps.Keys(bodies)))
+	both.call(401, "POST /v1/webhooks/token", payload, "Authorization", "Bearer "+purgeToken)
 }

@@ -24,6 +24,7 @@ func many(n int) string {
 // Each refusal names its cause, and reaches neither AWS nor the origin.
 func TestRefusalsChangeNothing(t *testing.T) {
 	const regenerate, purge, warm = "POST /v1/regenerate", "POST /v1/purge", "POST /v1/warm"
+	const release, ledger = "POST /v1/releases", "POST /v1/ledger"
 	const standard, hub = "POST /v1/webhooks/standard", "POST /v1/webhooks/hmac"
 	longPath, huge := "/"+strings.Repeat("a", 8<<10), strings.Repeat(" ", control.MaxBodyBytes)+`{"all":true}`
 	tooMany := `{"slugs":` + many(1001) + `}`
@@ -68,6 +69,24 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		{400, "8192", warm, `{"paths":["` + longPath + `"]}`, nil},
 		{400, "512", purge, `{"all":true}`, []string{"Idempotency-Key", strings.Repeat("k", 513)}},
 		{400, "differ", purge, `{"all":true,"idempotency_key":"a"}`, []string{"Idempotency-Key", "b"}},
+
+		{400, "1 to 128 printable", release, `{}`, nil},
+		{400, "1 to 128 printable", release, `{"id":"` + strings.Repeat("a", 129) + `"}`, nil},
+		{400, "no space", release, `{"id":"build 1"}`, nil},
+		{400, "ASCII", release, `{"id":"v1\n"}`, nil},
+		{400, `"id" must be a string`, release, `{"id":42}`, nil},
+		{400, "the fields are assets, host, id, if_new", release, `{"id":"v1","ifNew":true}`, nil},
+		{400, "1000", release, `{"id":"v1","assets":` + many(1001) + `}`, nil},
+		{400, "empty", release, `{"id":"v1","assets":["/a.js",""]}`, nil},
+		{400, "no query", release + "?if_new=true", `{"id":"v1"}`, nil},
+		{413, "1 MiB", release, huge, nil},
+		{400, `unknown query parameter "id"`, "GET /v1/releases?id=v1", "", nil},
+		{405, "takes GET or POST", "DELETE /v1/releases", "", nil},
+		{400, "1000", ledger, `{"paths":` + many(600) + `,"tags":` + many(401) + `}`, nil},
+		{400, "tag", ledger, `{"tags":[""]}`, nil},
+		{400, "8192", ledger, `{"paths":["` + longPath + `"]}`, nil},
+		{400, `"cursor" must be a string`, ledger, `{"cursor":0}`, nil},
+		{405, "takes POST", "GET /v1/ledger", "", nil},
 
 		{401, "no Webhook-Signature", standard, payload, nil},
 		{401, "does not match", standard, payload, signed(time.Now(), `{}`)},
