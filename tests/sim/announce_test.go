@@ -28,7 +28,7 @@ func (w *world) announce(build string, ifNew bool, done func(isr.ReleaseResult))
 // startInstance does what an adapter does: for as long as its instance runs, it
 // announces its build until that is current and has its assets stored.
 func (w *world) startInstance(build string) {
-	if !w.adapter {
+	if !w.byAdapter {
 		return
 	}
 	var content bool
@@ -45,7 +45,7 @@ func (w *world) startInstance(build string) {
 // declare does what an operator does: it announces a build, amid other
 // activity, and again if that is not acknowledged.
 func (w *world) declare(build string) {
-	for acked := !w.operator; !acked; {
+	for acked := !w.byOperator; !acked; {
 		a := w.announce(build, false, func(r isr.ReleaseResult) {
 			acked = true
 			w.demand(rolloutEnds, r.Current == build, "", "an operator announced %s, and %s is current", build, r.Current)

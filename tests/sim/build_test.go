@@ -8,19 +8,19 @@ import (
 
 // A telling is a way in which regen hears of the origin's builds.
 type telling struct {
-	name     string
-	header   bool // each reply has Regen-Release
-	path     bool // there is a release path
-	adapter  bool // an instance that starts announces its build, if that is new
-	operator bool // someone announces a build, at the latest when no other runs
+	toldBy     string
+	byHeader   bool // each reply has Regen-Release
+	byPath     bool // there is a release path
+	byAdapter  bool // an instance that starts announces its build, if that is new
+	byOperator bool // someone announces a build, at the latest when no other runs
 }
 
 var tellings = []telling{
-	{name: "header", header: true},
-	{name: "release path", path: true},
-	{name: "adapter", header: true, adapter: true},
-	{name: "operator", operator: true},
-	{name: "header and operator", header: true, operator: true},
+	{toldBy: "header", byHeader: true},
+	{toldBy: "release path", byPath: true},
+	{toldBy: "adapter", byHeader: true, byAdapter: true},
+	{toldBy: "operator", byOperator: true},
+	{toldBy: "header and operator", byHeader: true, byOperator: true},
 }
 
 const (

@@ -112,11 +112,12 @@ type describedRender struct{ r *render }
 
 func (d describedRender) String() string {
 	r, kind := d.r, "shared"
-	if r.own {
+	switch {
+	case r.own:
 		kind = "own"
-	} else if r.probe {
+	case r.probe:
 		kind = "probe"
-	} else if r.background {
+	case r.background:
 		kind = "background"
 	}
 	return fmt.Sprintf("%s, as %s in %q; version %d, status %d, pause %v: %s %s",

@@ -121,7 +121,7 @@ func (w *world) work(ctx context.Context, r *render, begin func() time.Duration)
 func (w *world) beginRender(r *render, req *http.Request) time.Duration {
 	r.id, r.began = len(w.renders)+1, time.Now()
 	r.read(req, w.pageAt(r.asked))
-	r.build, r.named = w.anyBuild(), w.header
+	r.build, r.named = w.anyBuild(), w.byHeader
 	if plain := w.stored[r.untranslated()]; r.language != "" && !r.ruled {
 		r.unrouted = plain != nil && plain.Int("ttl") <= time.Now().Unix() || plain["vary"] == nil && w.stored[r.variant] != nil
 	}

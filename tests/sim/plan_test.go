@@ -151,8 +151,8 @@ func (p plan) String() string {
 		}
 	}
 	var builds string
-	if p.telling.name != "" {
-		builds = fmt.Sprintf(", builds told by %s, origin's cache %t", p.telling.name, p.originCaches)
+	if p.toldBy != "" {
+		builds = fmt.Sprintf(", builds told by %s, origin's cache %t", p.toldBy, p.originCaches)
 	}
 	return fmt.Sprintf("%s, %d processes, queue %q, lease %v, purge lag %v%s%s",
 		p.weather, p.processes, p.queue, p.lease, max(p.lag, 0), builds, strings.Join(rates, ""))

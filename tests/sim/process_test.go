@@ -53,7 +53,7 @@ func (w *world) newProcess() *process {
 		Lease: w.lease, RenderTimeout: w.renderTimeout(), PurgeLag: w.lag,
 		Now: p.now, Rand: p, Logger: slog.New(slog.DiscardHandler),
 	}
-	if w.telling.path {
+	if w.byPath {
 		cfg.ReleasePath = releasePath
 	}
 	var err error

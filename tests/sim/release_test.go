@@ -12,7 +12,7 @@ import (
 // The figures that the manual gives.
 const (
 	comebackReplies = 10
-	steadyMinute    = time.Minute
+	steadySpan      = time.Minute
 	probesApart     = 10 * time.Second
 	assetTries      = 10
 	firstBackoff    = 5 * time.Second
@@ -64,7 +64,7 @@ func (w *world) checkRelease(by owner, c fakeaws.Change) {
 	switch a := by.actor; {
 	case id == last.id:
 		w.seen["stale once more"]++
-		w.demand(noFlapping, w.telling.path && time.Since(last.at) > steadyMinute-w.doubt(), "", "%v made pages stale again, %v after the last time", by, time.Since(last.at))
+		w.demand(noFlapping, w.byPath && time.Since(last.at) > steadySpan-w.doubt(), "", "%v made pages stale again, %v after the last time", by, time.Since(last.at))
 	case a != nil && a.announces != nil && !a.announces.IfNew:
 	case slices.ContainsFunc(w.releases, func(r release) bool { return r.id == id }):
 		w.seen["comeback"]++
@@ -80,7 +80,7 @@ func (w *world) checkComeback(by owner, id string) {
 	// How long a reply may take to be counted. In a storm it may never be, so none breaks a run.
 	counting := 2 * time.Second
 	if w.weather == storm {
-		counting = steadyMinute
+		counting = steadySpan
 	}
 	since := w.adoption().at
 	for _, r := range w.renders {
@@ -92,13 +92,13 @@ func (w *world) checkComeback(by owner, id string) {
 	run := slices.DeleteFunc(slices.Clone(w.renders), func(r *render) bool {
 		return !w.shows(r) || r.build != id || !r.ended.IsZero() && since.Sub(r.ended) > counting
 	})
-	enough := len(run) >= comebackReplies && min(time.Since(run[0].began), time.Since(since)) > steadyMinute-w.doubt()
+	enough := len(run) >= comebackReplies && min(time.Since(run[0].began), time.Since(since)) > steadySpan-w.doubt()
 	w.demand(noFlapping, enough, "", "%v made %s current again, after %d replies in a row within %v", by, id, len(run), time.Since(since))
 }
 
 // shows reports whether a reply is evidence of its build.
 func (w *world) shows(r *render) bool {
-	if w.telling.path {
+	if w.byPath {
 		return r.probe
 	}
 	return r.named && !r.own && r.status != http.StatusInternalServerError && (r.assetOf == "" || r.mislaid())
@@ -124,15 +124,15 @@ func (w *world) checkBuild(v *visit, r *render) {
 		v.name, r, r.build, w.current().id, w.current().at.Sub(w.start).Seconds())
 }
 
-// checkAsset checks that a stored asset stays whatever build is current, and that a
-// build which says that it is not the current one has not the last word on any other.
+// checkAsset checks that a stored asset stays whatever build is current, and that
+// regen persists when another build lacks one of the current release.
 func (w *world) checkAsset(v *visit) {
 	switch {
 	case v.assetOf == "" || v.process.troubled(w.waitingSince(v)):
 	case w.mustNotWait(v):
-		fresh := v.label() == "HIT" || strings.Contains(v.fields.Get("Cache-Status"), "store-down") // a process may have a copy of its own
-		w.demand(assetsStay, v.code == http.StatusOK && fresh, v.subject, "%s got %d %s for an asset that is stored", v.name, v.code, v.label())
-	case v.code == http.StatusNotFound && w.header && w.current().id == v.assetOf && !w.releasedSince(v.began.Add(-max(w.lag, 0)-v.process.steppedBy)):
+		status := v.fields.Get("Cache-Status") // it may be stale for another reason, such as a purge
+		w.demand(assetsStay, v.code == http.StatusOK && !strings.Contains(status, "old-release"), v.subject, "%s got %d (%s) for an asset that is stored", v.name, v.code, status)
+	case v.code == http.StatusNotFound && w.byHeader && w.current().id == v.assetOf && !w.releasedSince(v.began.Add(-max(w.lag, 0)-v.process.steppedBy)):
 		w.demand(assetsStay, len(v.renders) >= assetTries || w.weather == storm, v.subject, "%s got a 404 for an asset of the current release, after %d tries", v.name, len(v.renders))
 	}
 }

@@ -15,7 +15,7 @@ func simulateRollout(seed uint64, tracing bool) *journal {
 	p.pages = append(p.pages, home)
 	w := newWorld(p, r, tracing)
 	defer w.close()
-	w.seen["told by "+w.telling.name]++
+	w.seen["told by "+w.toldBy]++
 	w.addFiles()
 
 	w.builds.coming = firstBuild
@@ -36,7 +36,7 @@ func simulateRollout(seed uint64, tracing bool) *journal {
 func (w *world) deploy(build string) {
 	b := &w.builds
 	b.leaving, b.coming, b.share = b.coming, build, 0
-	if w.header && w.dice.chance(0.5) {
+	if w.byHeader && w.dice.chance(0.5) {
 		w.declare(build) // before any request can reach it
 	}
 	steps := 1 + w.dice.IntN(3)
@@ -84,7 +84,7 @@ func (w *world) checkRolloutEnds() {
 	for ; len(pending) > 0 && time.Since(start) < limit; w.runFor(apart) {
 		p := pick(w.dice, w.fleet...)
 		expiring := slices.ContainsFunc(pending, func(v variant) bool { return v.lifetime < apart })
-		if w.header && w.current().id != build && !w.adapter && !expiring {
+		if w.byHeader && w.current().id != build && !w.byAdapter && !expiring {
 			// Something has to reach the origin, or nothing can show the build.
 			w.visit(p, visitor{variant: variant{page: w.pageAt(home.path)}, credential: bearer})
 		}
@@ -123,7 +123,7 @@ func (w *world) askedFor() []variant {
 // slippedThrough reports whether a release path gave regen no way to know that r was
 // of another build, as it had shown the current one alone for a minute by then.
 func (w *world) slippedThrough(r *render) bool {
-	if !w.telling.path {
+	if !w.byPath {
 		return false
 	}
 	since := w.adoption().at
@@ -132,7 +132,7 @@ func (w *world) slippedThrough(r *render) bool {
 			since = reading.began
 		}
 	}
-	slipped := r.began.Sub(since) > steadyMinute-w.doubt()
+	slipped := r.began.Sub(since) > steadySpan-w.doubt()
 	if slipped {
 		w.seen["old page that a release path cannot show"]++
 	}

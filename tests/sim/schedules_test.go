@@ -58,7 +58,7 @@ var schedules = map[string]func(*testing.T, *world, *page){
 	},
 
 	"an old instance renders while a release is announced": func(t *testing.T, w *world, pg *page) {
-		w.header, w.builds.coming = true, firstBuild
+		w.byHeader, w.builds.coming = true, firstBuild
 		w.addFiles()
 		p, v := w.fleet[0], visitor{variant: variant{pg, queries[1], ""}}
 		w.visit(p, stranger(pg))

@@ -117,7 +117,7 @@ func TestSeeds(t *testing.T) {
 func checkCoverage(t *testing.T, seen map[string]int) {
 	want := []string{"expired item deleted", "shared call", "rollback", "comeback", "stale once more"}
 	for _, t := range tellings {
-		want = append(want, "told by "+t.name)
+		want = append(want, "told by "+t.toldBy)
 	}
 	for _, f := range faults {
 		if f.fault != oldRead { // regen makes no read that it could strike
