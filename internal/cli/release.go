@@ -39,6 +39,9 @@ Regen-Release, give that same id. With no id, it shows the current release.`,
 
 		r.ID = args[0]
 		if cmd.Flags().Changed("assets") {
+			if *assets == "" {
+				return usagef("--assets is empty: name a file, or - for standard input")
+			}
 			pages, err := (&pageSources{files: []string{*assets}, host: r.Host}).read(ctx, c, cmd.InOrStdin(), nil)
 			if err != nil {
 				return err
