@@ -12,10 +12,10 @@ func TestDjango(t *testing.T) {
 	t.Parallel()
 	const password = "a password for a test"
 	o, bin := copyExample(t, "django", "settings.py", "urls.py", "templates", "content", "regen.yaml"), tool(t, "DJANGO")
-	env := []string{"PYTHONPATH=.", "DJANGO_SETTINGS_MODULE=settings", "SECRET_KEY=test", "DJANGO_SUPERUSER_PASSWORD=" + password, "HOME=" + t.TempDir()}
+	env := []string{"PYTHONPATH=.", "DJANGO_SETTINGS_MODULE=settings", "SECRET_KEY=test", "DJANGO_SUPERUSER_PASSWORD=" + password}
 	o.run(t, env, filepath.Join(bin, "django-admin"), "migrate")
 	o.run(t, env, filepath.Join(bin, "django-admin"), "createsuperuser", "--no-input", "--username=Ada", "--email=ada@example.com")
-	o.start(t, env, filepath.Join(bin, "gunicorn"), "--bind=127.0.0.1:0", "django.core.wsgi:get_wsgi_application()")
+	o.start(t, env, filepath.Join(bin, "gunicorn"), "--bind=127.0.0.1:0", "--no-control-socket", "django.core.wsgi:get_wsgi_application()")
 	s := behindRegen(t, o, o.recipe())
 
 	t.Run("pages are hits", func(t *testing.T) {
