@@ -89,14 +89,21 @@ packages = $(addsuffix /node_modules/.package-lock.json,$(1))
 
 TYPED_SITES := $(addprefix examples/,astro nuxt sveltekit)
 NODE_SITES  := examples/nextjs $(TYPED_SITES)
+TYPECHECKS  := $(addprefix typecheck-,adapters tools $(TYPED_SITES))
 
-.PHONY: js
+.PHONY: js js-lint js-test $(TYPECHECKS)
 js: $(call packages,adapters tools $(NODE_SITES)) ## Lint and type-check the JavaScript, and test the adapters (needs node)
+	$(MAKE) --jobs 2 js-lint js-test $(TYPECHECKS)
+
+js-lint:
 	npm --prefix adapters run lint
-	npm --prefix adapters run typecheck
-	npm --prefix adapters test
 	tools/node_modules/.bin/eslint --config tools/eslint.config.js --max-warnings 0 examples tests/sites/testdata tools
-	for dir in tools $(TYPED_SITES); do npm --prefix $$dir run typecheck || exit; done
+
+js-test:
+	npm --prefix adapters test
+
+$(TYPECHECKS): typecheck-%:
+	npm --prefix $* run typecheck
 
 # Most of these tests' time is spent waiting, hence -parallel.
 .PHONY: sites
