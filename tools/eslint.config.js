@@ -6,7 +6,7 @@ import ts from "typescript-eslint";
 import vue from "vue-eslint-parser";
 
 export default defineConfig(
-  { ignores: ["**/{.astro,.next,.nuxt,.output,.svelte-kit,.venv,build,dist}/", "**/next-env.d.ts"] },
+  { ignores: ["**/{.astro,.builds,.next,.nuxt,.output,.svelte-kit,.venv,build,dist}/", "**/next-env.d.ts"] },
   { ignores: ["tests/sites/testdata/pages-router/text.tsx"] }, // older than these rules
   js.configs.recommended,
   ts.configs.recommended,
