@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+
 	"github.com/regen/regen/internal/awstest"
 	"github.com/regen/regen/isr"
 )
@@ -164,4 +166,18 @@ func TestAVisitorGetsTheirPageThoughItsReleaseCannotBeRecorded(t *testing.T) {
 	w.serves("Cache-Control", isrPage, "Regen-Release", "a")
 	w.fault("TransactWriteItems", awstest.Fail(http.StatusBadRequest, "AccessDeniedException"))
 	w.start().get("/a").is("MISS v1")
+}
+
+func TestAnOldInstanceReplacesAPageWhoseBodyIsLost(t *testing.T) {
+	w := newWorld(t)
+	in := w.start()
+	in.announce(isr.Release{ID: "a"})
+	w.serves("Cache-Control", isrPage, "Regen-Release", "b")
+	key := in.wantOutcome(isr.Request{Path: "/a"}, isr.OutcomeRegenerated).S3Key
+	_, err := w.S3.DeleteObject(t.Context(), &s3.DeleteObjectInput{Bucket: &w.Bucket, Key: &key})
+	equal(t, "error", err, nil)
+
+	w.serves("Cache-Control", isrPage, "Regen-Release", "a")
+	w.start().get("/a").is("MISS v2")
+	w.start().get("/a").is("STALE v2")
 }

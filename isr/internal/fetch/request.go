@@ -89,6 +89,9 @@ func (f *Fetcher) Request(o Order) *Request {
 // Refreshes reports whether there are headers to get past the origin's own cache.
 func (r *Request) Refreshes() bool { return len(r.f.RenderHeaders) > 0 }
 
+// NoBody reports whether r is for a page whose stored body cannot be had.
+func (r *Request) NoBody() bool { return r.order.NoBody }
+
 // header returns what x says that the origin is told of its page.
 func (r *Request) header(x policy.Exchange) http.Header {
 	h := http.Header{}

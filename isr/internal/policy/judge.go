@@ -22,6 +22,8 @@ const (
 
 	// NoReply starts the error of a render that did not reach the origin.
 	NoReply = "no reply"
+	// OtherBuild ends the error of one whose only fault was the build that answered.
+	OtherBuild = "the stored page is kept"
 )
 
 // State says what a visitor would get for a page now. The values are those of isr.State.
@@ -86,6 +88,9 @@ func Judge(m *ddbmodel.Meta, r *route.Rule, mark ddbmodel.Mark, now time.Time) J
 		j.Cover = CoversSilence
 	}
 	f := m.Failure
+	if j.Reason != OldRelease && (f.Error == "" || strings.HasSuffix(f.Error, OtherBuild)) {
+		f = ddbmodel.Failure{} // the origin is well, and now any build's page will do
+	}
 	justFailed := now.Before(f.RetryAt.Add(min(failureRest-Backoff(f.Count), 0)))
 	switch {
 	case j.Cover == CoversFailure && now.Before(f.RetryAt), j.Cover == CoversSilence && justFailed && strings.HasPrefix(f.Error, NoReply):
