@@ -17,13 +17,16 @@ const longestPause = 15_000;
  */
 export class Outbox {
   readonly #api: Api;
+  readonly #onDelivery: (number: number) => void;
   /** Undelivered letters by their content, so that an outage piles up no repeats. */
   readonly #held = new Map<string, Letter>();
   #pause = firstPause;
   #retrying = false;
 
-  constructor(api: Api) {
+  /** `onDelivery` is told each purge's number in the ledger. */
+  constructor(api: Api, onDelivery: (number: number) => void = () => {}) {
     this.#api = api;
+    this.#onDelivery = onDelivery;
   }
 
   /** Resolves once regen has the purge. It rejects if the first try fails, though the tries go on. */
@@ -46,7 +49,8 @@ export class Outbox {
       const batch = letters.slice(sent, sent + maxNames);
       const names = (kind: Letter["kind"]): string[] => batch.filter((l) => l.kind === kind).map((l) => l.name);
       try {
-        await this.#api.purge({ paths: names("paths"), tags: names("tags"), soft: batch[0]?.soft });
+        const { number } = await this.#api.purge({ paths: names("paths"), tags: names("tags"), soft: batch[0]?.soft });
+        this.#onDelivery(number);
         this.#release(batch);
       } catch (error) {
         const malformed = error instanceof ApiError && error.status === 400;
@@ -63,9 +67,13 @@ export class Outbox {
     for (const letter of letters) {
       if (this.#held.get(key(letter)) === letter) this.#held.delete(key(letter));
     }
+    if (this.#held.size === 0) process.off("exit", this.#logLoss);
   }
 
+  readonly #logLoss = (): void => log(`the process is ending, and the purge of ${list([...this.#held.values()])} was never delivered`);
+
   #hold(letters: Letter[]): void {
+    if (this.#held.size === 0) process.on("exit", this.#logLoss);
     for (const letter of letters) this.#held.set(key(letter), letter);
     this.#schedule();
   }
