@@ -20,9 +20,11 @@ const (
 	draftSecret = "open-sesame"
 )
 
+// startNext runs the example without the adapter.
 func startNext(t *testing.T) origin {
 	t.Helper()
-	o := copyExample(t, "nextjs", ".next", "content", "package.json", "regen.yaml")
+	o := copyExample(t, "nextjs", "content", "package.json")
+	copyInto(t, o.dir, withoutAdapter.dir(t)+"/.next")
 	o.startNext(t)
 	return o
 }
@@ -33,11 +35,11 @@ func (o *origin) startNext(t *testing.T) {
 		"node", next, "start", "--hostname", "127.0.0.1", "--port", "0")
 }
 
-// nextSettings returns the variables for the example's regen.yaml, with routes added to it.
+// nextSettings returns the variables for the example's without-adapter.yaml, with routes added to it.
 func nextSettings(t *testing.T, o origin, routes string) []string {
 	t.Helper()
 	file := filepath.Join(o.dir, "regen.yaml")
-	settings, err := os.ReadFile(file)
+	settings, err := os.ReadFile(nextExample + "/without-adapter.yaml")
 	check(t, err)
 	check(t, os.WriteFile(file, append(settings, routes...), 0o600))
 
@@ -60,7 +62,7 @@ func TestNextWithNoSettings(t *testing.T) {
 	t.Run("login", func(t *testing.T) { testLogin(t, s) })
 	t.Run("server action on a stored page", func(t *testing.T) { testLike(t, s) })
 
-	// This is why the example has a regen.yaml at all.
+	// This is why the example has the adapter.
 	t.Run("a purge is undone by Next.js's own cache", func(t *testing.T) {
 		s.edit(t, "about", "We have moved.")
 		s.purge(t, map[string]any{"paths": []string{"/about"}})

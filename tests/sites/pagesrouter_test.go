@@ -15,7 +15,7 @@ import (
 // and settings. It also returns the folder of the build's data URLs.
 func startPagesRouter(t *testing.T) (o origin, data string) {
 	t.Helper()
-	o = copyExample(t, "nextjs", "package.json", "tsconfig.json", "regen.yaml")
+	o = copyExample(t, "nextjs", "package.json", "tsconfig.json")
 	check(t, os.CopyFS(o.dir, os.DirFS("testdata/pages-router")))
 	build := exec.Command("node", next, "build", "--webpack") // Turbopack follows no link out of the project
 	build.Dir, build.Env = o.dir, append(os.Environ(), "NEXT_TELEMETRY_DISABLED=1")

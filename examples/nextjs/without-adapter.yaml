@@ -1,5 +1,5 @@
-# Next.js needs no settings until you purge. It has a cache of its own, which
-# would hand regen the old page again; this header makes it render anew.
+# For a Next.js that does not use the adapter. It has a cache of its own, which would
+# hand regen the old page again after a purge; this header makes it render anew.
 #
 #   export NEXT_PREVIEW_ID=$(node -p 'require("./.next/prerender-manifest.json").preview.previewModeId')
 origin: http://127.0.0.1:3000

@@ -1,0 +1,1 @@
+export const more = `Loaded by build ${process.env.NEXT_PUBLIC_BUILD}.`;

@@ -1,0 +1,5 @@
+import type { ReactNode } from "react";
+
+export default function Members(): ReactNode {
+  return <p>For members only.</p>;
+}

@@ -1,0 +1,4 @@
+import { Page, propsOf } from "../page";
+
+export default Page;
+export const getStaticProps = propsOf("unwritten");

@@ -1,0 +1,8 @@
+import { withRegen } from "regen-adapters/next";
+
+export default withRegen(async () => ({
+  cacheComponents: true,
+  basePath: "/shop",
+  deploymentId: "constant",
+  typescript: { ignoreBuildErrors: true },
+}));
