@@ -28,6 +28,17 @@ for function in serve worker api; do
 	(cd "$stage/$function" && python3 -m zipfile -c "$dist/regen-${function}_${VERSION}_lambda_arm64.zip" bootstrap)
 done
 
+# The adapters are packed from a copy, which takes the release's version if npm allows it.
+mkdir "$stage/adapters"
+cp -R LICENSE adapters/{package.json,package-lock.json,tsconfig.json,src} "$stage/adapters"
+(
+	cd "$stage/adapters"
+	npm ci --no-audit --no-fund --ignore-scripts --loglevel error >/dev/null
+	if [[ $VERSION =~ ^v[0-9]+\.[0-9]+\.[0-9]+(-|$) ]]; then npm pkg set "version=${VERSION#v}"; fi
+	npm pack --loglevel error >/dev/null
+	mv regen-adapters-*.tgz "$dist/regen-adapters_$VERSION.tgz"
+)
+
 cd "$dist"
 if command -v sha256sum >/dev/null; then sum=(sha256sum); else sum=(shasum -a 256); fi
 "${sum[@]}" regen[_-]* | tee checksums.txt

@@ -5,6 +5,7 @@ package sites
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"image"
 	"image/png"
 	"net"
@@ -16,8 +17,11 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/chromedp/chromedp"
 
 	"github.com/regen/regen/tests/internal/proc"
 )
@@ -114,7 +118,7 @@ func TestNextPagesRouterWithAdapter(t *testing.T) {
 		f.revalidate(t, url.Values{"path": {"/news/a"}})
 		f.expectNew(t, text, "/news/a")
 		f.expectAtOrigin(t, text, "/news/a")
-		f.expectByLink(b, text, "/news/a")
+		f.expectByLink(t, b, text, "/news/a")
 		f.each(t, []string{"/news/b", "/other"}, func(get func() reply) { get().expect(t, "HIT", "as built") })
 	})
 	t.Run("a failed res.revalidate leaves the old page", func(t *testing.T) {
@@ -134,19 +138,31 @@ func TestNextPagesRouterWithAdapter(t *testing.T) {
 	t.Run("restart", func(t *testing.T) { testRestart(t, f) })
 }
 
-// expectByLink lets the router prefetch a page, and then follows the link.
-func (f *nextFleet) expectByLink(b *browser, text, path string) {
+// byLink lets the router prefetch a page, follows the link, and returns the page's text.
+func (f *nextFleet) byLink(b *browser, path string) string {
 	b.t.Helper()
 	prefetch := func(e exchange) bool { return !isDocument(e) && strings.Contains(e.url.Path, path) }
 	prefetches, documents := len(b.requests(prefetch)), len(b.requests(isDocument))
 	b.open(f.app.base + "/other")
 	hydrated(b)
 	proc.Eventually(b.t, "a prefetch of "+path, func() bool { return len(b.requests(prefetch)) > prefetches })
+	const shown = `document.querySelector("main").innerText.trim()`
+	left, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](shown))
+	check(b.t, err)
 	b.follow(f.app.base + path)
-	b.await("location.pathname.endsWith(" + strconv.Quote(path) + ")")
-	b.sees(text)
+	b.await(fmt.Sprintf(`location.pathname.endsWith(%q) && !["", %q].includes(%s)`, path, left, shown))
 	if got := len(b.requests(isDocument)) - documents; got != 1 {
 		b.t.Errorf("the browser loaded %d documents, want 1", got)
+	}
+	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](shown))
+	check(b.t, err)
+	return text
+}
+
+func (f *nextFleet) expectByLink(t *testing.T, b *browser, text, path string) {
+	t.Helper()
+	if got := f.byLink(b, path); got != text {
+		t.Errorf("the link to %s shows %q, want %q", path, got, text)
 	}
 }
 
@@ -162,7 +178,7 @@ func testAppRouter(t *testing.T, f *nextFleet) {
 		f.expectAtOrigin(t, text, "/live")
 		get(t, f.regens[1].Site+f.app.base+"/live").expectUnstored(t, text)
 		f.expectNew(t, text, newsPages...)
-		f.expectByLink(b, text, "/news/b")
+		f.expectByLink(t, b, text, "/news/b")
 		othersStay(t)
 	}
 	f.expectAtOrigin(t, "as built", "/live")
@@ -195,13 +211,14 @@ func testAppRouter(t *testing.T, f *nextFleet) {
 		for _, s := range f.servers {
 			proc.Eventually(t, "new data", func() bool { return strings.Contains(get(t, s.url+f.app.base+"/live").body, text) })
 		}
-		allNew(t, text)
+		proc.Eventually(t, "the new page by link", func() bool { return f.byLink(b, "/news/b") == text })
+		othersStay(t)
 	})
 	t.Run("revalidatePath", func(t *testing.T) {
 		text := f.edit("news")
 		f.revalidate(t, url.Values{"path": {"/news/a"}})
 		f.expectNew(t, text, "/news/a")
-		f.expectByLink(b, text, "/news/a")
+		f.expectByLink(t, b, text, "/news/a")
 		f.each(t, []string{"/news/b"}, func(get func() reply) { get().expect(t, "HIT", "Edition") })
 		othersStay(t)
 	})
@@ -240,7 +257,7 @@ func testPurgesInRegen(t *testing.T, f *nextFleet, b *browser) {
 			f.purge(t, what)
 			f.expectNew(t, text, "/news/c")
 			f.expectAtOrigin(t, text, "/news/c")
-			f.expectByLink(b, text, "/news/c")
+			f.expectByLink(t, b, text, "/news/c")
 		})
 	}
 	t.Run("a forced regeneration", func(t *testing.T) {
@@ -257,14 +274,14 @@ func testOvertaken(t *testing.T, f *nextFleet) {
 	defer f.rotate(f.servers...)
 	f.rotate(f.servers[0])
 	defer f.cms.intercept(nil)
-	reading, proceed := make(chan struct{}), make(chan struct{})
-	var first sync.Once
+	var reading atomic.Bool
+	proceed := make(chan struct{})
 	f.cms.intercept(func(string) int {
-		held := false
-		first.Do(func() { held = true })
-		if held {
-			close(reading)
-			<-proceed
+		if !reading.Swap(true) {
+			select {
+			case <-proceed:
+			case <-t.Context().Done():
+			}
 		}
 		return http.StatusOK
 	})
@@ -275,7 +292,7 @@ func testOvertaken(t *testing.T, f *nextFleet) {
 
 	f.purge(t, map[string]any{"tags": []string{"news"}})
 	visit(f.servers[0].url + f.app.base + "/news/a")
-	<-reading
+	proc.Eventually(t, "the render to read the CMS", reading.Load)
 	text := f.edit("news")
 	f.purge(t, map[string]any{"tags": []string{"news"}})
 	visit(f.regens[0].Site + f.app.base + "/news/a")
@@ -291,11 +308,12 @@ func testOvertaken(t *testing.T, f *nextFleet) {
 func testRestart(t *testing.T, f *nextFleet) {
 	kept, stopped := f.servers[0], f.servers[1]
 	f.rotate(stopped)
+	text := f.edit("news")
 	f.purge(t, map[string]any{"all": true})
-	f.expectNew(t, f.edit("news"), "/news/a")
+	f.expectNew(t, text, "/news/a")
 	stopped.stop(t)
 
-	text := f.edit("news")
+	text = f.edit("news")
 	f.purge(t, map[string]any{"paths": []string{f.app.base + "/news/a"}})
 	restarted := f.start(t, stopped.dir)
 	f.rotate(restarted)
@@ -339,12 +357,13 @@ func testFailedRender(t *testing.T, f *nextFleet, path, name string) {
 }
 
 func testUnreachable(t *testing.T, f *nextFleet) {
+	text := f.edit("news")
 	f.purge(t, map[string]any{"all": true})
-	f.settle(t, f.edit("news"), newsPages...)
+	f.settle(t, text, newsPages...)
 	f.api.use()
 
 	// Next.js can't learn what this purge names, so it must not refill regen from its cache.
-	text := f.edit("news")
+	text = f.edit("news")
 	f.purge(t, map[string]any{"paths": []string{f.app.base + "/news/a"}})
 	f.expectNew(t, text, "/news/a")
 

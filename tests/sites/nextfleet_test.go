@@ -207,10 +207,14 @@ func (f *nextFleet) views(t *testing.T, path string) []view {
 		data := fmt.Sprintf("/_next/data/%s/en%s.json", id, path)
 		return []view{{page, nil}, {data, http.Header{"X-Nextjs-Data": {"1"}}}}
 	}
+	segment := path + "/__PAGE__"
+	if slices.Contains(newsPages, path) {
+		segment = "/news/$d$id/__PAGE__"
+	}
 	return []view{
 		{page, nil},
 		{page + "?_rsc=x", http.Header{"Rsc": {"1"}}},
-		{page + "?_rsc=x", http.Header{"Rsc": {"1"}, "Next-Router-Prefetch": {"1"}, "Next-Router-Segment-Prefetch": {"/_full"}}},
+		{page + "?_rsc=x", http.Header{"Rsc": {"1"}, "Next-Router-Prefetch": {"1"}, "Next-Router-Segment-Prefetch": {segment}}},
 	}
 }
 

@@ -13,7 +13,7 @@ interface Config {
 }
 
 interface Prerendered {
-  routes: Record<string, { initialRevalidateSeconds?: number | false } | undefined>;
+  routes: Record<string, { initialRevalidateSeconds?: number | false; srcRoute?: string | null } | undefined>;
   dynamicRoutes: Record<string, { fallbackRevalidate?: number | false } | undefined>;
   preview: { previewModeId: string };
 }
@@ -47,6 +47,11 @@ export class Build {
   lifetime(pathname: string): number | false | undefined {
     const { routes, dynamicRoutes } = this.#prerendered;
     return routes[pathname]?.initialRevalidateSeconds ?? dynamicRoutes[pathname]?.fallbackRevalidate;
+  }
+
+  /** Reports whether the build rendered a page from a route with parameters. */
+  hasParams(pathname: string): boolean {
+    return this.#prerendered.routes[pathname]?.srcRoute?.includes("[") ?? false;
   }
 
   /** Returns a pathname and, if it names the default locale, the same without it. */

@@ -1,11 +1,12 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { Build } from "./build.cjs";
 import { now } from "./clock.cjs";
+import { splitTags } from "./headers.cjs";
 import { pathTag, type Purges } from "./purges.cjs";
 import { Recent } from "./recent.cjs";
 import type { Requests } from "./requests.cjs";
 import type { Stamp, Version } from "./version.cjs";
-import { type Life, splitTags, type Visit } from "./visit.cjs";
+import type { Life, Visit } from "./visit.cjs";
 
 // What follows is as much of Next.js's cacheHandler as the adapter touches. A stamp rides in a
 // field that Next.js's own store keeps, in memory and on disk: data's value, a page's cacheControl.
@@ -33,6 +34,7 @@ export interface Context {
   kind?: string;
   fetchCache?: boolean;
   isFallback?: boolean;
+  isRoutePPREnabled?: boolean;
   tags?: string[];
   softTags?: string[];
   cacheControl?: CacheControl;
@@ -115,7 +117,7 @@ export class Entries {
     if (this.#revalidating()) await purges.revalidate([tagOf(pathname)], true);
 
     const stored = await this.#store.get(key, context);
-    if (!stored && context.kind !== "PAGES") return visit.begin(key).then(() => null);
+    if (!stored && context.kind !== "PAGES") return visit.begin(key).then(() => this.#renderNow(pathname, context));
     // To the Pages Router, no entry may mean the build's notFound, which a purge must undo too.
     const { value = null, lastModified = Infinity, cacheControl } = stored ?? {};
     const version = await purges.judge(purges.stampOf(cacheControl?.stamp, lastModified), this.#tagsOf(key, value), visit);
@@ -139,13 +141,20 @@ export class Entries {
       return this.#serve(expired ? entry : { ...entry, lastModified: now() - 2000, cacheControl: { revalidate: 1 } }, version, life);
     }
     visit.onFailure = () => restingUntil.set(key, now() + rest);
-    // Both have the page rendered at once. With null the Pages Router might serve a fallback or a
-    // notFound instead, and with -1 the App Router would fetch all the page's data again.
-    return context.kind === "PAGES" ? { ...entry, lastModified: -1 } : null;
+    // With null, the Pages Router might serve a fallback or a notFound, and render nothing.
+    return context.kind === "PAGES" ? { ...entry, lastModified: -1 } : this.#renderNow(pathname, context);
+  }
+
+  /**
+   * Returns what makes the App Router render a page at once. That is null, unless it would serve the route's
+   * fallback shell instead. The other way, a date of -1, also makes it fetch all the page's data again.
+   */
+  #renderNow(pathname: string, context: Context): Entry | null {
+    return context.isRoutePPREnabled && !context.isFallback && this.#parts.build.hasParams(pathname) ? { value: null, lastModified: -1 } : null;
   }
 
   async #setPage(key: string, value: Value | null, context: Context): Promise<void> {
-    if (value && handedOut.has(value)) {
+    if (value ? handedOut.has(value) : context.kind !== "PAGES") {
       restingUntil.set(key, now() + rest);
       return;
     }

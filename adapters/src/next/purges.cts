@@ -34,7 +34,8 @@ export class Purges {
    */
   stampOf(stored: Stamp | undefined, modified = Infinity): Stamp {
     if (stored && stored.began >= processStart) return stored;
-    return { began: stored?.began ?? Math.min(modified, this.#build.builtAt), number: 0, oldest: 0 };
+    // The clock of the machine that built it may be ahead.
+    return { began: stored?.began ?? Math.min(modified, this.#build.builtAt, processStart - 1), number: 0, oldest: 0 };
   }
 
   /** Finds out whether an entry is purged, for the visit that wants it. */

@@ -1,15 +1,10 @@
 import type { IncomingHttpHeaders, ServerResponse } from "node:http";
-import { log } from "../log.cjs";
 import { tagName } from "../tags.cjs";
 import { now } from "./clock.cjs";
+import { forbidStoring, hideStaleWindow, lifetimeOf, sendLifetime, sendTags, splitTags } from "./headers.cjs";
 import type { Ledger, Name } from "./ledger.cjs";
 import { regenPath } from "./path.cjs";
 import type { Stamp, Version } from "./version.cjs";
-
-/** regen stores no page with more tags, and a longer header would upset proxies on the way. */
-const maxTags = 128;
-const maxTagBytes = 8000;
-let warnedOfTags = false;
 
 /** A page's lifetime, in seconds, and how much of it has gone. */
 export interface Life {
@@ -31,6 +26,7 @@ export class Visit {
   /** For each entry that may be rendered, its stamp from before the render. */
   readonly #begun = new Map<string, Stamp>();
   readonly #arrival: Stamp;
+  #first: Stamp | undefined;
   readonly #data = new Set<Version>();
   readonly #pages = new Map<Version, Life | undefined>();
 
@@ -62,12 +58,14 @@ export class Visit {
     await this.#ledger.follow(this.names(), this.arrived);
     const stamp = this.#begun.get(key) ?? this.#stampNow();
     this.#begun.set(key, stamp);
+    this.#first ??= stamp;
     return stamp;
   }
 
   /** Returns the stamp of an entry that has been rendered from nothing cached. */
   end(key: string): Stamp {
-    const stamp = this.#begun.get(key) ?? this.#arrival;
+    // When Next.js forces a page, it renders the data without looking it up.
+    const stamp = this.#begun.get(key) ?? this.#first ?? this.#arrival;
     this.#begun.delete(key);
     return stamp;
   }
@@ -101,26 +99,17 @@ export class Visit {
 
     const versions = [...this.#pages.keys(), ...this.#data];
     const states = versions.map((version) => this.#stateOf(version));
-    const tags = [...new Set([...this.#ownTags(), ...versions.flatMap((version) => version.tags.map(tagName))])];
-    const fit = tags.length <= maxTags && tags.join().length <= maxTagBytes;
-    if (fit && versions.length > 0) reply.setHeader("Cache-Tag", tags.join());
-
+    const tags = [...this.#ownTags(), ...versions.flatMap((version) => version.tags.map(tagName))];
+    const tagged = versions.length === 0 || sendTags(reply, tags);
     const untraced = reply.hasHeader("x-nextjs-cache") && this.#pages.size === 0 && !this.#path[0]?.includes("/_next/image");
-    const control = String(reply.getHeader("Cache-Control") ?? "");
-    const lifetime = Number(/\bs-maxage=(\d+)/.exec(control)?.[1]);
+    const lifetime = lifetimeOf(reply);
     const stale = states.includes("stale");
-    if (!fit || untraced || states.includes("purged") || (stale && !lifetime)) {
-      if (!fit && !warnedOfTags && !control.includes("no-store")) {
-        warnedOfTags = true;
-        log(`${this.#path[0]} has over ${maxTags} tags or ${maxTagBytes} bytes of them, so only Next.js caches it, and any others like it`);
-      }
-      reply.setHeader("Cache-Control", "private, no-store");
-      for (const name of ["CDN-Cache-Control", "Surrogate-Control"]) reply.removeHeader(name);
-      return;
-    }
+    if (!tagged || untraced || states.includes("purged") || (stale && !lifetime)) return forbidStoring(reply);
+
     // regen gets what is left of the page's lifetime. One that the site has set in its place is left alone.
-    const age = stale ? lifetime : ([...this.#pages.values()].find((life) => life?.lifetime === lifetime)?.age ?? 0);
-    if (age >= 1) reply.setHeader("Cache-Control", control.replace(/\bs-maxage=\d+/, `s-maxage=${Math.max(Math.ceil(lifetime - age), 1)}`));
+    const page = [...this.#pages.values()].find((life) => life?.lifetime === lifetime);
+    if (lifetime && (stale || page)) sendLifetime(reply, stale ? 0 : lifetime - (page?.age ?? 0));
+    hideStaleWindow(reply);
   }
 
   /**
@@ -142,9 +131,4 @@ export class Visit {
   #stampNow(): Stamp {
     return { began: now(), number: this.#ledger.number, oldest: this.#ledger.number };
   }
-}
-
-/** Reads a Cache-Tag header. */
-export function splitTags(header: string | string[] | number | undefined): string[] {
-  return String(header ?? "").split(",").map((tag) => tag.trim()).filter(Boolean);
 }
