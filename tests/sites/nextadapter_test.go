@@ -98,6 +98,7 @@ func TestNextFetchTags(t *testing.T) {
 	})
 	t.Run("a failed render leaves the old page", func(t *testing.T) { testFailedRender(t, f, "/timed", "timed") })
 	t.Run("regen unreachable", func(t *testing.T) { testUnreachable(t, f) })
+	t.Run("restart", func(t *testing.T) { testRestart(t, f) })
 }
 
 func TestNextUseCache(t *testing.T) {
@@ -105,6 +106,7 @@ func TestNextUseCache(t *testing.T) {
 	f := startNextFleet(t, useCache)
 	testAppRouter(t, f)
 	t.Run("regen unreachable", func(t *testing.T) { testUnreachable(t, f) })
+	t.Run("restart", func(t *testing.T) { testRestart(t, f) })
 }
 
 func TestNextPagesRouterWithAdapter(t *testing.T) {
@@ -243,7 +245,6 @@ func testAppRouter(t *testing.T, f *nextFleet) {
 	testPurgesInRegen(t, f, b)
 	b.close()
 	t.Run("a purge during a render", func(t *testing.T) { testOvertaken(t, f) })
-	t.Run("restart", func(t *testing.T) { testRestart(t, f) })
 }
 
 func testPurgesInRegen(t *testing.T, f *nextFleet, b *browser) {
@@ -305,8 +306,9 @@ func testOvertaken(t *testing.T, f *nextFleet) {
 }
 
 // testRestart purges a page while an instance is down. It has the old one on disk, twice over.
+// The fleet is of no use afterwards.
 func testRestart(t *testing.T, f *nextFleet) {
-	kept, stopped := f.servers[0], f.servers[1]
+	stopped := f.servers[1]
 	f.rotate(stopped)
 	text := f.edit("news")
 	f.purge(t, map[string]any{"all": true})
@@ -315,10 +317,8 @@ func testRestart(t *testing.T, f *nextFleet) {
 
 	text = f.edit("news")
 	f.purge(t, map[string]any{"paths": []string{f.app.base + "/news/a"}})
-	restarted := f.start(t, stopped.dir)
-	f.rotate(restarted)
+	f.rotate(f.start(t, stopped.dir))
 	f.expectNew(t, text, "/news/a")
-	f.rotate(kept, restarted)
 }
 
 func testMembers(t *testing.T, f *nextFleet) {
