@@ -217,7 +217,7 @@ test("while regen fails, visitors keep the cache, and regen gets only new render
   site.regen.failWith = 503;
   assert.ok(await site.lookUp("/a"));
 
-  site.regen.gate = new Promise(() => {}); // whoever waits for regen now waits for good
+  site.regen.gate = new Promise(() => {}); // whoever waits for regen now waits for a timeout
   assert.equal(await site.lookUp("/built"), null);
   assert.equal(await site.lookUp("/a", { asOf }), null);
   assert.match((await site.render("/a", page("news"), { asOf })).get("cache-control") ?? "", /s-maxage=60/);

@@ -56,3 +56,18 @@ test("many names go in parts, and the oldest marks are forgotten", async (t) => 
   assert.ok(regen.bodies<LedgerQuery>("/v1/ledger").every(({ tags }) => tags.length <= 1000));
   assert.deepEqual([ledger.latest(["#0"]).complete, ledger.latest(names.slice(-3000)).complete], [false, true]);
 });
+
+test("after an outage, purges are followed again", async (t) => {
+  const regen = await Regen.start(t);
+  const ledger = new Ledger(new Api(regen.env));
+  regen.failWith = 503;
+  await ledger.follow(["#a"], now());
+  assert.ok(ledger.down);
+
+  regen.failWith = 0;
+  regen.purge({ tags: ["a"] });
+  await until(async () => (await ledger.follow(["#a"], now()), !ledger.down));
+  await ledger.follow(["#a"], now());
+  assert.equal(ledger.latest(["#a"]).hard, 1);
+  assert.equal(regen.logs.at(-1), "regen: purges are followed again");
+});

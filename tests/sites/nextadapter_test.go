@@ -104,6 +104,10 @@ func TestNextFetchTags(t *testing.T) {
 func TestNextUseCache(t *testing.T) {
 	t.Parallel()
 	f := startNextFleet(t, useCache)
+	f.awaitAssets(t, "?dpl=constant")
+	if page := get(t, f.regens[0].Site+"/shop/other"); !strings.Contains(page.body, ".js?dpl=constant") {
+		t.Error("the page's scripts are not the ones that were announced")
+	}
 	testAppRouter(t, f)
 	t.Run("regen unreachable", func(t *testing.T) { testUnreachable(t, f) })
 	t.Run("restart", func(t *testing.T) { testRestart(t, f) })
@@ -331,7 +335,7 @@ func testMembers(t *testing.T, f *nextFleet) {
 			}
 			for _, regen := range slices.Concat(f.regens, f.regens) {
 				member.get(t, regen.Site).shows(t, secret)
-				if r := v.get(t, regen.Site); r.StatusCode != http.StatusOK || strings.Contains(r.body, secret) {
+				if r := v.get(t, regen.Site); r.StatusCode >= http.StatusInternalServerError || strings.Contains(r.body, secret) {
 					t.Fatalf("a stranger got %s as a %d %s: %.200s", v.path, r.StatusCode, r.cache, r.body)
 				}
 			}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"regexp"
 	"strings"
@@ -30,7 +31,7 @@ func TestNextRollout(t *testing.T) {
 	f := startNextFleet(t, fetchTags)
 	old := f.servers
 	f.awaitBuild(t, fetchTags)
-	f.awaitAssets(t)
+	f.awaitAssets(t, "")
 	tab := newBrowser(t, f.regens[0].Site)
 	tab.open("/")
 	hydrated(tab)
@@ -93,13 +94,14 @@ func (f *nextFleet) awaitBuild(t *testing.T, app *nextApp) {
 }
 
 // awaitAssets waits until regen has all the build's scripts, though nobody has asked for them.
-func (f *nextFleet) awaitAssets(t *testing.T) {
+func (f *nextFleet) awaitAssets(t *testing.T, query string) {
 	t.Helper()
 	scripts, err := os.ReadDir(f.servers[0].dir + "/.next/static/chunks")
 	check(t, err)
 	for _, script := range scripts {
 		proc.Eventually(t, script.Name()+" to be stored", func() bool {
-			_, page, err := f.regens[0].Call(client, http.MethodGet, "/v1/pages?path=/_next/static/chunks/"+script.Name(), nil)
+			path := f.app.base + "/_next/static/chunks/" + script.Name() + query
+			_, page, err := f.regens[0].Call(client, http.MethodGet, "/v1/pages?path="+url.QueryEscape(path), nil)
 			return err == nil && strings.Contains(string(page), `"fresh"`)
 		})
 	}
@@ -108,10 +110,10 @@ func (f *nextFleet) awaitAssets(t *testing.T) {
 // crawl visits the stored pages and their assets until it is stopped. No visit may fail, or wait for a page.
 func (f *nextFleet) crawl(t *testing.T) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
-	visit := func(url string) reply {
-		r, err := tryAsking(http.MethodGet, url, nil)
+	visit := func(address string) reply {
+		r, err := tryAsking(http.MethodGet, address, nil)
 		if err != nil || r.StatusCode != http.StatusOK {
-			t.Errorf("GET %s: %v, error %v", url, r.Response, err)
+			t.Errorf("GET %s: %v, error %v", address, r.Response, err)
 			cancel()
 		}
 		return r

@@ -42,11 +42,13 @@ export function withRegen<Config extends object, Context = unknown>(
   };
 }
 
+function refuseHandler(name: string, path: string | undefined): void {
+  if (path) throw new Error(`regen: the config sets ${name} to ${path}, but withRegen brings its own cache handlers: remove ${name}`);
+}
+
 function additions(own: Settings): Settings {
-  const handlers = { cacheHandler: own.cacheHandler, ...Object.fromEntries(Object.entries(own.cacheHandlers ?? {}).map(([kind, path]) => [`cacheHandlers.${kind}`, path])) };
-  for (const [name, path] of Object.entries(handlers)) {
-    if (path) throw new Error(`regen: the config sets ${name} to ${path}, but withRegen brings its own cache handlers: remove ${name}`);
-  }
+  refuseHandler("cacheHandler", own.cacheHandler);
+  for (const [kind, path] of Object.entries(own.cacheHandlers ?? {})) refuseHandler(`cacheHandlers.${kind}`, path);
   if (own.output === "export") {
     throw new Error('regen: with output: "export" there is no server for withRegen to run in: remove one of the two');
   }

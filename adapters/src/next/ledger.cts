@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { type Api, type LedgerReply, type Marks, maxNames } from "../api.cjs";
 import { log, reason } from "../log.cjs";
 import { now } from "./clock.cjs";
@@ -17,6 +18,8 @@ export interface Latest {
 const maxMarks = 20_000;
 /** How often a ledger that has failed is tried again, in milliseconds. */
 const probePause = 1000;
+/** How long the request that tries it waits. Others don't wait at all. */
+const probePatience = 250;
 
 /** This process's view of regen's purges. It asks only when an entry is read, and one call at a time. */
 export class Ledger {
@@ -54,7 +57,7 @@ export class Ledger {
 
   /**
    * Brings the view up to date for a request that arrived at some time, with the marks
-   * of some names. It never rejects, and once a call has failed it does not wait.
+   * of some names. It never rejects, and once a call has failed it hardly waits.
    */
   async follow(names: Name[], arrived: number): Promise<void> {
     // A call made after a number was expected settles the matter, even if that number was false.
@@ -62,10 +65,10 @@ export class Ledger {
     const current = (): boolean => this.#askedAt >= arrived - this.#lag && (this.number >= expected.number || this.#askedAt >= expected.at);
 
     for (let round = 0; round < 4 + names.length / maxNames; round++) {
-      if (this.#failure) {
-        if (now() - this.#failure.at > probePause) void this.#ask();
-        return;
+      if (this.#failure && !this.#call && now() - this.#failure.at > probePause) {
+        await Promise.race([this.#ask(), setTimeout(probePatience, undefined, { ref: false })]);
       }
+      if (this.#failure) return;
       const missing = names.filter((name) => !this.#marks.has(name));
       if (missing.length === 0 && current()) return;
       // A reply may void marks that were not asked for. Asking for them all ends that.
