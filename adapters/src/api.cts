@@ -73,7 +73,9 @@ export class Api {
   constructor(env: Record<string, string | undefined> = process.env) {
     const missing = ["REGEN_API", "REGEN_PURGE_TOKEN"].filter((name) => !env[name]?.trim());
     if (missing.length > 0) {
-      throw new Error(`${missing.join(" and ")} ${missing.length > 1 ? "are" : "is"} not set ("regen dev" prints the API's address and the token)`);
+      throw new Error(
+        `${missing.join(" and ")} ${missing.length > 1 ? "are" : "is"} not set ("regen dev" prints the API's address and the token)`,
+      );
     }
     const text = (env.REGEN_API ?? "").trim();
     const url = URL.canParse(text) ? new URL(text) : undefined;

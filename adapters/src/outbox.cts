@@ -54,7 +54,9 @@ export class Outbox {
         this.#release(batch);
       } catch (error) {
         const malformed = error instanceof ApiError && error.status === 400;
-        log(`the purge of ${list(letters.slice(sent))} ${malformed ? "was refused" : "is not delivered, and will be sent again"}: ${reason(error)}`);
+        log(
+          `the purge of ${list(letters.slice(sent))} ${malformed ? "was refused" : "is not delivered, and will be sent again"}: ${reason(error)}`,
+        );
         this.#hold(letters.slice(sent));
         if (malformed) this.#release(batch);
         throw error;
@@ -70,7 +72,8 @@ export class Outbox {
     if (this.#held.size === 0) process.off("exit", this.#logLoss);
   }
 
-  readonly #logLoss = (): void => log(`the process is ending, and the purge of ${list([...this.#held.values()])} was never delivered`);
+  readonly #logLoss = (): void =>
+    log(`the process is ending, and the purge of ${list([...this.#held.values()])} was never delivered`);
 
   #hold(letters: Letter[]): void {
     if (this.#held.size === 0) process.on("exit", this.#logLoss);

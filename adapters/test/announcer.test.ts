@@ -5,7 +5,10 @@ import { Announcer } from "../src/announcer.cjs";
 import { type Announcement, type Api, ApiError, type Release } from "../src/api.cjs";
 
 /** Starts an announcer. `pass` lets some seconds go by, and returns the announcements made in them. */
-function start(t: TestContext, answer: () => Partial<Release>): { announcer: Announcer; pass: (seconds: number) => Promise<Announcement[]> } {
+function start(
+  t: TestContext,
+  answer: () => Partial<Release>,
+): { announcer: Announcer; pass: (seconds: number) => Promise<Announcement[]> } {
   t.mock.timers.enable({ apis: ["setTimeout", "Date"] });
   const sent: Announcement[] = [];
   const api = { announce: (body: Announcement) => Promise.resolve(sent.push(body)).then(answer) };

@@ -14,7 +14,11 @@ interface Config {
 const building = "phase-production-build";
 
 test("a config may be an object, a function or an async function, and keeps its headers", async () => {
-  const own: Config = { basePath: "/shop", cacheHandlers: { default: undefined }, headers: () => Promise.resolve([{ source: "/a", headers: [] }]) };
+  const own: Config = {
+    basePath: "/shop",
+    cacheHandlers: { default: undefined },
+    headers: () => Promise.resolve([{ source: "/a", headers: [] }]),
+  };
   const releases = new Set<string | undefined>();
   for (const config of [own, () => own, () => Promise.resolve(own)]) {
     const result = await withRegen<Config>(config)(building, {});
@@ -32,7 +36,10 @@ test("it does nothing in next dev", async () => {
 });
 
 test("it refuses what it can't work with", async () => {
-  await assert.rejects(withRegen({ cacheHandler: "redis.js" })(building, {}), /sets cacheHandler to redis.js.*remove cacheHandler/);
+  await assert.rejects(
+    withRegen({ cacheHandler: "redis.js" })(building, {}),
+    /sets cacheHandler to redis.js.*remove cacheHandler/,
+  );
   await assert.rejects(withRegen({ cacheHandlers: { remote: "redis.js" } })(building, {}), /remove cacheHandlers.remote/);
   await assert.rejects(withRegen({ output: "export" })(building, {}), /output: "export"/);
 });
@@ -43,7 +50,9 @@ test("a build without the adapter is named as the cause", (t) => {
 
 test("assets are listed as pages spell them", (t) => {
   const files = ["chunks/[id]/a.js", "chunks/a.js.map"];
-  assert.deepEqual(build(t, { basePath: "/shop", deploymentId: "7" }, files).assets(), ["/shop/_next/static/chunks/%5Bid%5D/a.js?dpl=7"]);
+  assert.deepEqual(build(t, { basePath: "/shop", deploymentId: "7" }, files).assets(), [
+    "/shop/_next/static/chunks/%5Bid%5D/a.js?dpl=7",
+  ]);
   assert.deepEqual(build(t, { assetPrefix: "https://cdn.example" }, files).assets(), []);
   assert.deepEqual(build(t).assets(), []);
 });

@@ -53,7 +53,10 @@ test("a purge of a path takes the data that the path reads, through any page", a
   await site.render("/a", page(), {}, async (caches) => assert.ok(await fetchData(caches)));
 
   // The page is newer than the purge, but its data is not.
-  const alias = await site.visit("/alias", {}, async (caches) => [await caches.entries.get(keyOf("/a"), { kind: "APP_PAGE" }), await fetchData(caches)]);
+  const alias = await site.visit("/alias", {}, async (caches) => [
+    await caches.entries.get(keyOf("/a"), { kind: "APP_PAGE" }),
+    await fetchData(caches),
+  ]);
   assert.deepEqual(alias.result, [null, false]);
 });
 
@@ -72,7 +75,9 @@ test("a soft purge serves a visitor stale, and renders anew for regen", async (t
 test("regen gets only what is left of a lifetime", async (t) => {
   const site = await Site.start(t);
   site.stored.set(keyOf("/timed"), { value: page(), lastModified: now() - 45_000 });
-  const { headers } = await site.visit("/timed", { asOf: 0 }, ({ entries }) => entries.get(keyOf("/timed"), { kind: "APP_PAGE" }));
+  const { headers } = await site.visit("/timed", { asOf: 0 }, ({ entries }) =>
+    entries.get(keyOf("/timed"), { kind: "APP_PAGE" }),
+  );
   const left = Number(/^s-maxage=(\d+), stale-while-revalidate=600$/.exec(headers.get("cdn-cache-control") ?? "")?.[1]);
   assert.equal(headers.get("cache-control"), `s-maxage=${left}`);
   assert.ok(left >= 1 && left <= 15, `s-maxage is ${left}`);
@@ -126,7 +131,10 @@ test("a failed render is not dated as new, and regen keeps its result for a seco
   await site.render("/a", page());
 });
 
-for (const [purged, control] of [["news", /no-store/], ["unrelated", /s-maxage=60/]] as const) {
+for (const [purged, control] of [
+  ["news", /no-store/],
+  ["unrelated", /s-maxage=60/],
+] as const) {
   test(`a request that joins a render after a purge of "${purged}" says ${control.source}`, async (t) => {
     const site = await Site.start(t);
     const [[begun, begin], [joined, join]] = [signal(), signal()];
@@ -195,7 +203,11 @@ test("revalidations become purges", async (t) => {
   assert.deepEqual(site.regen.bodies("/v1/purge"), [
     { soft: true, paths: [], tags: ["a"] },
     { soft: false, paths: [], tags: ["a%2Cbc", "bc"] },
-    { soft: false, paths: ["/shop/en/a%20b%2A", "/shop/a%20b%2A"], tags: ["_N_T_/en/a b*", "_N_T_/[id]/page", "_N_T_/layout", "_N_T_/x/../y"] },
+    {
+      soft: false,
+      paths: ["/shop/en/a%20b%2A", "/shop/a%20b%2A"],
+      tags: ["_N_T_/en/a b*", "_N_T_/[id]/page", "_N_T_/layout", "_N_T_/x/../y"],
+    },
   ]);
 });
 
@@ -206,7 +218,13 @@ test("res.revalidate purges, but neither regen's render_headers nor a guess at t
   await site.render("/a", page(), { headers: { "x-prerender-revalidate": "guess" } });
   assert.deepEqual(site.regen.bodies("/v1/purge"), []);
   await site.render("/a", page(), { headers });
-  assert.deepEqual(site.regen.bodies<Purge>("/v1/purge").map((purge) => [purge.paths, purge.soft]), [[["/a"], true], [["/a"], false]]);
+  assert.deepEqual(
+    site.regen.bodies<Purge>("/v1/purge").map((purge) => [purge.paths, purge.soft]),
+    [
+      [["/a"], true],
+      [["/a"], false],
+    ],
+  );
 });
 
 test("while regen fails, visitors keep the cache, and regen gets only new renders", async (t) => {

@@ -10,7 +10,10 @@ test("lookups share calls, one at a time", async (t) => {
   const ledger = new Ledger(new Api(regen.env));
   const arrived = now();
   await Promise.all(["#a", "#b", "/c", "#b"].map((name) => ledger.follow([name], arrived)));
-  assert.deepEqual(regen.bodies<LedgerQuery>("/v1/ledger").map(({ paths, tags }) => [...paths, ...tags]), [["a"], ["/c", "b"]]);
+  assert.deepEqual(
+    regen.bodies<LedgerQuery>("/v1/ledger").map(({ paths, tags }) => [...paths, ...tags]),
+    [["a"], ["/c", "b"]],
+  );
 });
 
 test("only the marks that changed are asked for again", async (t) => {
@@ -19,7 +22,10 @@ test("only the marks that changed are asked for again", async (t) => {
   await ledger.follow(["#a", "#b"], now());
   regen.purge({ tags: ["a"] });
   await ledger.follow(["#a", "#b"], now());
-  assert.deepEqual(regen.bodies<LedgerQuery>("/v1/ledger").map(({ tags }) => tags), [["a", "b"], [], ["a"]]);
+  assert.deepEqual(
+    regen.bodies<LedgerQuery>("/v1/ledger").map(({ tags }) => tags),
+    [["a", "b"], [], ["a"]],
+  );
   assert.deepEqual(ledger.latest(["#a", "#b"]), { soft: 0, hard: 1, complete: true });
 });
 

@@ -26,7 +26,11 @@ export function build(t: TestContext, config: object = {}, assets: string[] = []
   const files = {
     "routes-manifest.json": { headers: [{ headers: [{ key: "Regen-Release", value: release }] }] },
     "required-server-files.json": { config: { basePath: "", assetPrefix: "", ...config } },
-    "prerender-manifest.json": { routes: { "/timed": { initialRevalidateSeconds: 60 } }, dynamicRoutes: {}, preview: { previewModeId: previewId } },
+    "prerender-manifest.json": {
+      routes: { "/timed": { initialRevalidateSeconds: 60 } },
+      dynamicRoutes: {},
+      preview: { previewModeId: previewId },
+    },
     ...Object.fromEntries(assets.map((name) => [`static/${name}`, ""])),
   };
   for (const [name, content] of Object.entries(files)) {
@@ -65,10 +69,14 @@ export class Site {
     const parts: Parts = { build: built, purges: new Purges(api, ledger, built), requests: new Requests(ledger, () => {}) };
     const store: Store = {
       get: (key) => Promise.resolve(site.stored.get(key) ?? null),
-      set: (key, value, { cacheControl }) => Promise.resolve(void site.stored.set(key, { value, cacheControl, lastModified: now() })),
+      set: (key, value, { cacheControl }) =>
+        Promise.resolve(void site.stored.set(key, { value, cacheControl, lastModified: now() })),
     };
     const results = new Map<string, Result>();
-    const functions = new Functions({ get: (key) => Promise.resolve(results.get(key)), set: async (key, result) => void results.set(key, await result) }, parts);
+    const functions = new Functions(
+      { get: (key) => Promise.resolve(results.get(key)), set: async (key, result) => void results.set(key, await result) },
+      parts,
+    );
 
     const server = createServer((request, reply) => {
       reply.setHeader("Cache-Control", "s-maxage=60, stale-while-revalidate=600");
@@ -83,11 +91,17 @@ export class Site {
   }
 
   /** Makes a request, in which `work` plays Next.js. With `asOf` it is a shared request. */
-  async visit<T>(path: string, { asOf, headers }: Options, work: (caches: Caches) => Promise<T>): Promise<{ result: T; headers: Headers }> {
+  async visit<T>(
+    path: string,
+    { asOf, headers }: Options,
+    work: (caches: Caches) => Promise<T>,
+  ): Promise<{ result: T; headers: Headers }> {
     const id = String(this.#visits++);
     let result!: Promise<T>;
     this.#work.set(id, async (caches) => void (await (result = work(caches))));
-    const reply = await fetch(this.#url + path, { headers: { ...headers, visit: id, ...(asOf !== undefined && { "regen-as-of": String(asOf) }) } });
+    const reply = await fetch(this.#url + path, {
+      headers: { ...headers, visit: id, ...(asOf !== undefined && { "regen-as-of": String(asOf) }) },
+    });
     await reply.arrayBuffer();
     return { result: await result, headers: reply.headers };
   }

@@ -52,7 +52,10 @@ export class Regen {
 
   /** Records a purge, and returns its number. */
   purge({ paths = [], tags = [], soft = false, all = false }: Purge & { all?: boolean }): number {
-    return this.#purges.push({ soft, targets: [...paths.map((p) => `path ${p}`), ...tags.map((t) => `tag ${t}`), ...(all ? ["all"] : [])] });
+    return this.#purges.push({
+      soft,
+      targets: [...paths.map((p) => `path ${p}`), ...tags.map((t) => `tag ${t}`), ...(all ? ["all"] : [])],
+    });
   }
 
   /** Starts an empty ledger, as a restart of "regen dev" does. */

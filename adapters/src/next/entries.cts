@@ -128,7 +128,11 @@ export class Entries {
     const lifetime = cacheControl?.revalidate ?? build.lifetime(pathname);
     const life = typeof lifetime === "number" ? { lifetime, age: (now() - lastModified) / 1000 } : undefined;
     const expired = life !== undefined && life.age > life.lifetime;
-    const entry: Entry = { value: value && { ...value }, lastModified, cacheControl: cacheControl && { revalidate: cacheControl.revalidate, expire: cacheControl.expire } };
+    const entry: Entry = {
+      value: value && { ...value },
+      lastModified,
+      cacheControl: cacheControl && { revalidate: cacheControl.revalidate, expire: cacheControl.expire },
+    };
     if (entry.value) handedOut.add(entry.value);
 
     if (this.#onDemand()) return entry; // Next.js renders it anyway
@@ -138,7 +142,11 @@ export class Entries {
     }
     if (stored && !visit.shared && (state === "fresh" || state === "stale")) {
       // Next.js serves it, and renders the next in the background.
-      return this.#serve(expired ? entry : { ...entry, lastModified: now() - 2000, cacheControl: { revalidate: 1 } }, version, life);
+      return this.#serve(
+        expired ? entry : { ...entry, lastModified: now() - 2000, cacheControl: { revalidate: 1 } },
+        version,
+        life,
+      );
     }
     visit.onFailure = () => restingUntil.set(key, now() + rest);
     // With null, the Pages Router might serve a fallback or a notFound, and render nothing.
@@ -150,7 +158,9 @@ export class Entries {
    * fallback shell instead. The other way, a date of -1, also makes it fetch all the page's data again.
    */
   #renderNow(pathname: string, context: Context): Entry | null {
-    return context.isRoutePPREnabled && !context.isFallback && this.#parts.build.hasParams(pathname) ? { value: null, lastModified: -1 } : null;
+    return context.isRoutePPREnabled && !context.isFallback && this.#parts.build.hasParams(pathname)
+      ? { value: null, lastModified: -1 }
+      : null;
   }
 
   async #setPage(key: string, value: Value | null, context: Context): Promise<void> {
@@ -181,7 +191,11 @@ export class Entries {
 
   #tagsOf(key: string, value: Value | null): string[] {
     const { "x-next-cache-tags": tags, "cache-tag": own } = value?.headers ?? {};
-    return [...this.#parts.build.spellings(pathnameOf(key)).map(tagOf), ...(tags ? String(tags).split(",") : []), ...splitTags(own)];
+    return [
+      ...this.#parts.build.spellings(pathnameOf(key)).map(tagOf),
+      ...(tags ? String(tags).split(",") : []),
+      ...splitTags(own),
+    ];
   }
 
   #onDemand(): boolean {

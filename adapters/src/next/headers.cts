@@ -22,7 +22,9 @@ export function sendTags(reply: ServerResponse, tags: string[]): boolean {
   if (fit) reply.setHeader("Cache-Tag", distinct.join());
   if (!fit && !warnedOfTags && lifetimeOf(reply)) {
     warnedOfTags = true;
-    log(`${reply.req.url?.replace(/\?.*/s, "")} has over ${maxTags} tags or ${maxTagBytes} bytes of them, so only Next.js caches it, and any others like it`);
+    log(
+      `${reply.req.url?.replace(/\?.*/s, "")} has over ${maxTags} tags or ${maxTagBytes} bytes of them, so only Next.js caches it, and any others like it`,
+    );
   }
   return fit;
 }

@@ -43,7 +43,8 @@ export function withRegen<Config extends object, Context = unknown>(
 }
 
 function refuseHandler(name: string, path: string | undefined): void {
-  if (path) throw new Error(`regen: the config sets ${name} to ${path}, but withRegen brings its own cache handlers: remove ${name}`);
+  if (path)
+    throw new Error(`regen: the config sets ${name} to ${path}, but withRegen brings its own cache handlers: remove ${name}`);
 }
 
 function additions(own: Settings): Settings {

@@ -62,7 +62,8 @@ export class Ledger {
   async follow(names: Name[], arrived: number): Promise<void> {
     // A call made after a number was expected settles the matter, even if that number was false.
     const expected = this.#expected;
-    const current = (): boolean => this.#askedAt >= arrived - this.#lag && (this.number >= expected.number || this.#askedAt >= expected.at);
+    const current = (): boolean =>
+      this.#askedAt >= arrived - this.#lag && (this.number >= expected.number || this.#askedAt >= expected.at);
 
     for (let round = 0; round < 4 + names.length / maxNames; round++) {
       if (this.#failure && !this.#call && now() - this.#failure.at > probePause) {
@@ -105,7 +106,8 @@ export class Ledger {
       if (this.#failure) log("purges are followed again");
       this.#failure = undefined;
     } catch (error) {
-      if (this.#failure?.reason !== reason(error)) log(`purges can't be followed, so what may be purged is rendered anew: ${reason(error)}`);
+      if (this.#failure?.reason !== reason(error))
+        log(`purges can't be followed, so what may be purged is rendered anew: ${reason(error)}`);
       this.#failure = { at: now(), reason: reason(error) };
       this.#wanted.clear();
     }
@@ -115,7 +117,10 @@ export class Ledger {
   #settle(): void {
     const { number, at } = this.#expected;
     if (number <= this.number || at > this.#askedAt) return;
-    if (at > this.resetAt) log(`a request spoke of purge ${number}, but the last is ${this.number}: REGEN_API may not be the regen in front of this site`);
+    if (at > this.resetAt)
+      log(
+        `a request spoke of purge ${number}, but the last is ${this.number}: REGEN_API may not be the regen in front of this site`,
+      );
     this.#expected = { number: 0, at: 0 };
   }
 

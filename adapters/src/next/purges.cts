@@ -53,7 +53,8 @@ export class Purges {
     const checked = complete ? Math.max(ledger.number, stamp.oldest) : stamp.oldest;
 
     let state: State = purged("soft") ? "stale" : "fresh";
-    if (checked < (visit.asOf ?? 0) || (!complete && stamp.began < processStart) || now() - stamp.began > maxAge) state = "unsure";
+    if (checked < (visit.asOf ?? 0) || (!complete && stamp.began < processStart) || now() - stamp.began > maxAge)
+      state = "unsure";
     if (stamp.oldest < ledger.floor || stamp.began < ledger.resetAt) state = "unsure";
     if (purged("hard")) state = "purged";
     return { stamp, tags, state, checked };

@@ -18,7 +18,9 @@ export class Requests {
   constructor(ledger: Ledger, onVisit: (visit: Visit, reply: ServerResponse) => void) {
     this.#ledger = ledger;
     this.#onVisit = onVisit;
-    subscribe("http.server.request.start", (event) => this.#current.enterWith(this.#open((event as { response: ServerResponse }).response)));
+    subscribe("http.server.request.start", (event) =>
+      this.#current.enterWith(this.#open((event as { response: ServerResponse }).response)),
+    );
     for (const reply of openReplies()) {
       const { headers } = reply.req;
       this.#early.set(headers, this.#open(reply));
@@ -70,5 +72,7 @@ export class Requests {
 /** Next.js listens before it loads a cache handler, and Node.js has no public way to a request that has begun. */
 function openReplies(): ServerResponse[] {
   const handles = (process as { _getActiveHandles?: () => { _httpMessage?: unknown }[] })._getActiveHandles?.() ?? [];
-  return handles.map((socket) => socket._httpMessage).filter((reply): reply is ServerResponse => reply instanceof ServerResponse && !reply.headersSent);
+  return handles
+    .map((socket) => socket._httpMessage)
+    .filter((reply): reply is ServerResponse => reply instanceof ServerResponse && !reply.headersSent);
 }

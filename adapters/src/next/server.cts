@@ -47,7 +47,8 @@ export function CacheHandler(context: HandlerContext): Store {
 }
 
 function results(): ResultStore {
-  const store = (): ResultStore => createDefaultCacheHandler(state.memory ?? state.parts?.build.config.cacheMaxMemorySize ?? 50 << 20);
+  const store = (): ResultStore =>
+    createDefaultCacheHandler(state.memory ?? state.parts?.build.config.cacheMaxMemorySize ?? 50 << 20);
   return (state.results ??= state.parts ? new Functions(store(), state.parts) : store());
 }
 
@@ -89,7 +90,8 @@ function connect(api: Api, build: Build): Parts {
  * would not do: while regen has every page, none comes.
  */
 function startUnasked(): void {
-  const servers = globals[Symbol.for("@next/router-server-methods")] as Record<string, { nextConfig?: { distDir: string } }> | undefined;
+  const servers = globals[Symbol.for("@next/router-server-methods")] as
+    Record<string, { nextConfig?: { distDir: string } }> | undefined;
   const [dir, server] = Object.entries(servers ?? {})[0] ?? [];
   if (server?.nextConfig) start(resolve(dir ?? "", server.nextConfig.distDir));
   if (state.parts === undefined) setTimeout(startUnasked, 50).unref();
