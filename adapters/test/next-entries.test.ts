@@ -39,6 +39,7 @@ test("a visitor's own request may lag, but a shared one catches up", async (t) =
   const site = await Site.start(t);
   site.regen.lag = 3600;
   await site.render("/a", page("news"));
+  assert.ok(await site.lookUp("/a", { asOf: site.regen.purge({ tags: ["unrelated"] }) }));
   const calls = site.regen.calls.length;
   const asOf = site.regen.purge({ tags: ["news"] });
   assert.ok(await site.lookUp("/a"));
