@@ -74,7 +74,7 @@ func (w *world) mayGoOwn(v *visit) bool {
 	})
 	first := awaited || !holdsPage(w.storedFor(v.visitor))
 	switch {
-	case v.apart(), w.rests(v):
+	case v.apart():
 		return true
 	case w.mayBeMarked(v):
 		// A member's marker binds all who could have left it, and strangers who waited for it.
@@ -126,8 +126,6 @@ func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
 		return "no page to cut a range from, as the variant's old one stays"
 	case before.status == http.StatusNotModified && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
 		return "no body to renew"
-	case before.contrary && r.own && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
-		return "another build's, and no body for the page that was kept"
 	}
 	return ""
 }

@@ -33,15 +33,6 @@ func (w *world) checkBackoff(r *render) {
 	}
 }
 
-// rests reports whether v has no page, and another build has just answered for it.
-// As after a failure, such visitors then make their own requests.
-func (w *world) rests(v *visit) bool {
-	const rest = 10 * time.Second
-	return !w.mustNotWait(v) && slices.ContainsFunc(w.renders, func(r *render) bool {
-		return r.untranslated() == v.untranslated() && !r.own && !r.probe && r.contrary && v.began.Sub(r.ended) < rest+time.Second
-	})
-}
-
 // checkRolloutCost bounds what visitors have cost, for each variant that outlasts the run.
 // Each release or purge costs a render, and one more for each backoff that fits in
 // the time over which superseded builds answered.
