@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"image"
 	"image/png"
-	"net"
+	"maps"
 	"net/http"
 	"net/url"
 	"os"
@@ -330,9 +330,7 @@ func testMembers(t *testing.T, f *nextFleet) {
 	for range 2 {
 		for _, v := range f.views(t, "/members") {
 			member := view{v.path, http.Header{"Cookie": {"name=Ada"}}}
-			for name, values := range v.header {
-				member.header[name] = values
-			}
+			maps.Copy(member.header, v.header)
 			for _, regen := range slices.Concat(f.regens, f.regens) {
 				member.get(t, regen.Site).shows(t, secret)
 				if r := v.get(t, regen.Site); r.StatusCode >= http.StatusInternalServerError || strings.Contains(r.body, secret) {
@@ -399,11 +397,7 @@ func TestNextStandalone(t *testing.T) {
 	check(t, os.Mkdir(dir+"/public", 0o750))
 	check(t, os.WriteFile(dir+"/public/picture.png", picture.Bytes(), 0o600))
 
-	// server.js takes port 0 for 3000.
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	_, port, _ := net.SplitHostPort(free.Addr().String())
-	check(t, free.Close())
+	port := unusedPort(t) // server.js takes port 0 for 3000
 	env := append(f.env(), "HOSTNAME=127.0.0.1", "PORT="+port)
 
 	t.Run("the very first request", func(t *testing.T) {

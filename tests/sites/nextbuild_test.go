@@ -78,7 +78,7 @@ func (a *nextApp) dir(t *testing.T) string {
 func (a *nextApp) copy(t *testing.T) string {
 	t.Helper()
 	built := a.dir(t)
-	dir, err := os.MkdirTemp(filepath.Dir(built), "instance-")
+	dir, err := os.MkdirTemp(filepath.Dir(built), "instance-") //nolint:usetesting // the build finds the adapter by a relative path
 	check(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	parts, err := filepath.Glob(built + "/.next/*")
