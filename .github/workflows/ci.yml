@@ -40,5 +40,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-go@v5
         with: {go-version-file: go.mod}
+      - uses: actions/setup-node@v4
+        with: {node-version: 24}
       - run: make dist
       - run: docker build --tag regen . && docker run --rm regen version

@@ -18,6 +18,7 @@ export class Announcer {
   #timer: NodeJS.Timeout | undefined;
   #reached = false;
   #settled = false;
+  #tries = 0;
   #failure = "";
 
   /** Starts announcing. It never keeps the process alive. */
@@ -53,13 +54,22 @@ export class Announcer {
 
   /** Reports whether the release is current and its assets are stored. */
   async #send(): Promise<boolean> {
-    // Each listed asset costs regen a read, so a settled release lists none.
-    const assets = this.#settled ? [] : this.#assets;
-    let settled = true;
+    const assets = this.#listed();
+    let settled = this.#settled || assets.length === this.#assets.length;
     for (let sent = 0; sent === 0 || sent < assets.length; sent += maxNames) {
       const reply = await this.#api.announce({ id: this.#id, if_new: true, assets: assets.slice(sent, sent + maxNames) });
       settled &&= reply.current === this.#id && !reply.missing_assets;
     }
     return settled;
+  }
+
+  /**
+   * Each listed asset costs regen a read, and one that is missing costs the old instances requests. So a settled
+   * release lists none, and after the first try an instance that regen has not reached lists one, as a way to be.
+   */
+  #listed(): string[] {
+    if (this.#settled) return [];
+    const turn = this.#tries++;
+    return this.#reached || turn === 0 ? this.#assets : this.#assets.filter((_, i, all) => i === turn % all.length);
   }
 }

@@ -2,7 +2,7 @@ import { type Api, ApiError, maxNames, type Purge } from "./api.cjs";
 import { log, reason } from "./log.cjs";
 
 /** One name to purge. A tag is one that `tagName` returned. */
-export interface Letter {
+interface Letter {
   kind: "paths" | "tags";
   name: string;
   soft: boolean;
@@ -36,11 +36,6 @@ export class Outbox {
       ...tags.map((name): Letter => ({ kind: "tags", name, soft })),
     ];
     await this.#deliver(letters);
-  }
-
-  /** Reports whether a purge of a name has failed, and is still to be delivered. */
-  holds(letter: Letter): boolean {
-    return this.#held.has(key(letter));
   }
 
   /** Sends letters that are all hard or all soft, and holds those that did not arrive. */

@@ -8,6 +8,7 @@ import { type Announcement, type Api, ApiError, type Release } from "../src/api.
 function start(
   t: TestContext,
   answer: () => Partial<Release>,
+  assets = ["/a.js"],
 ): { announcer: Announcer; pass: (seconds: number) => Promise<Announcement[]> } {
   t.mock.timers.enable({ apis: ["setTimeout", "Date"] });
   const sent: Announcement[] = [];
@@ -20,7 +21,7 @@ function start(
     await setImmediate();
     return sent.splice(0);
   };
-  return { announcer: new Announcer(api as unknown as Api, "r1", ["/a.js"]), pass };
+  return { announcer: new Announcer(api as unknown as Api, "r1", assets), pass };
 }
 
 test("a release is announced often until its assets are stored, and then once a minute", async (t) => {
@@ -38,6 +39,14 @@ test("one that is not current slows down, until regen's first request comes", as
   assert.equal((await pass(120)).length, 2);
   announcer.reached();
   assert.equal((await pass(25)).length, 3);
+});
+
+test("an instance that is not in rotation does not have all its assets asked for again", async (t) => {
+  const { announcer, pass } = start(t, () => ({ current: "r1", missing_assets: 1 }), ["/a.js", "/b.js"]);
+  const listed = async (seconds: number): Promise<unknown[]> => (await pass(seconds)).map(({ assets }) => assets?.join());
+  assert.deepEqual(await listed(25), ["/a.js,/b.js", "/b.js", "/a.js"]);
+  announcer.reached();
+  assert.deepEqual(await listed(1), ["/a.js,/b.js"]);
 });
 
 test("a failure is logged once, and tried again", async (t) => {

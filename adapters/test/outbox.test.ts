@@ -29,20 +29,19 @@ test("a failed purge rejects, is logged, and is sent again once however often it
   await until(() => (t.mock.timers.tick(1000), regen.logs.length === 4));
   assert.match(regen.logs[3] ?? "", /"a", "b" is now delivered/);
   assert.deepEqual(regen.bodies<Purge>("/v1/purge").at(-1)?.tags, ["a", "b"]);
-  assert.ok(!outbox.holds({ kind: "tags", name: "a", soft: false }));
 });
 
 test("a malformed purge is not held, but one with the wrong token is", async (t) => {
   const regen = await Regen.start(t);
   t.mock.timers.enable({ apis: ["setTimeout"] });
-  const letter = { kind: "paths", name: "/a", soft: false } as const;
   regen.failWith = 400;
   const outbox = new Outbox(new Api(regen.env));
   await assert.rejects(outbox.purge({ paths: ["/a"] }));
-  assert.ok(!outbox.holds(letter));
+  regen.failWith = 0;
 
   const stranger = new Outbox(new Api({ ...regen.env, REGEN_PURGE_TOKEN: "guess" }));
-  await assert.rejects(stranger.purge({ paths: ["/a"] }), /check REGEN_PURGE_TOKEN/);
-  assert.ok(stranger.holds(letter));
+  await assert.rejects(stranger.purge({ paths: ["/b"] }), /check REGEN_PURGE_TOKEN/);
+  await until(() => (t.mock.timers.tick(1000), regen.logs.filter((line) => line.includes('"/b"')).length >= 3));
+  assert.equal(regen.logs.filter((line) => line.includes('"/a"')).length, 1);
   assert.doesNotMatch(regen.logs.join(), /guess/);
 });

@@ -65,7 +65,13 @@ func TestDist(t *testing.T) {
 	run(t, command(t, []string{"DIST_DIR=" + dist}, "make", "dist", "VERSION=v9.9.9", "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH))
 
 	name := "regen_v9.9.9_" + runtime.GOOS + "_" + runtime.GOARCH
-	files := []string{name + ".tar.gz"}
+	files := []string{name + ".tar.gz", "regen-adapters_v9.9.9.tgz"}
+	adapters := run(t, command(t, nil, "tar", "-tzf", filepath.Join(dist, files[1])))
+	for _, file := range []string{"package/dist/next/index.cjs", "package/dist/astro.js", "package/LICENSE"} {
+		if !strings.Contains(adapters, file) {
+			t.Errorf("%s lacks %s", files[1], file)
+		}
+	}
 	for _, function := range []string{"serve", "worker", "api"} {
 		file := "regen-" + function + "_v9.9.9_lambda_arm64.zip"
 		files = append(files, file)

@@ -134,6 +134,15 @@ func TestNextPagesRouterWithAdapter(t *testing.T) {
 		time.Sleep(nextPurgeLag)
 		get(t, f.regens[0].Site+"/news/b").shows(t, "as built")
 	})
+	t.Run("res.revalidate throws if regen can't be told", func(t *testing.T) {
+		text := f.edit("news")
+		f.api.use()
+		if r := ask(t, http.MethodPost, f.servers[0].url+"/api/revalidate?path=/news/a", nil); r.StatusCode < http.StatusInternalServerError {
+			t.Errorf("it passed for done: %d %s", r.StatusCode, r.body)
+		}
+		f.api.use(f.regens[0].Control, f.regens[1].Control)
+		f.settle(t, text, "/news/a")
+	})
 	t.Run("a page that the build did not find", func(t *testing.T) {
 		text := f.edit("unwritten")
 		f.purge(t, map[string]any{"paths": []string{"/unwritten"}})

@@ -114,7 +114,8 @@ export class Entries {
     const visit = this.#visit();
     const pathname = pathnameOf(key);
     // Until the new page is rendered, the old one may still be served, as Next.js promises.
-    if (this.#revalidating()) await purges.revalidate([tagOf(pathname)], true);
+    // If regen can't be told, this fails the request, and so res.revalidate throws.
+    if (this.#revalidating()) await purges.send([tagOf(pathname)], true);
 
     const stored = await this.#store.get(key, context);
     if (!stored && context.kind !== "PAGES") return visit.begin(key).then(() => this.#renderNow(pathname, context));

@@ -61,17 +61,22 @@ export class Purges {
   }
 
   /**
-   * Purges Next.js's tags here at once, and then in regen. It never rejects: the change
-   * behind a revalidation has been made, so the outbox logs a failure and tries again.
+   * Is `send` for a caller whom Next.js would not tell of a failure, or would fail although the
+   * change behind it has been made. So it never rejects, and does not wait for a regen that is down.
    */
   async revalidate(tags: string[], soft: boolean): Promise<void> {
+    const sent = this.send(tags, soft).catch(() => {});
+    if (!this.#ledger.down) await sent;
+  }
+
+  /** Purges Next.js's tags here at once, and then in regen. If that fails it rejects, and the outbox tries again. */
+  send(tags: string[], soft: boolean): Promise<void> {
     // Next.js joins a page's tags with commas, so a page knows a tag that has one only in pieces.
     const all = [...new Set(tags.flatMap((tag) => [tag, tag.split(",").reduce((a, b) => (b.length > a.length ? b : a))]))];
     for (const tag of all) this.#local[soft ? "soft" : "hard"].set(tag, now());
 
     const purge: Purge = { tags: all.map(tagName), paths: tags.flatMap((tag) => this.#literalPaths(tag)), soft };
-    const sent = this.#outbox.purge(purge).catch(() => {});
-    if (!this.#ledger.down) await sent;
+    return this.#outbox.purge(purge);
   }
 
   /** Returns the paths that a tag names outright. They take in the replies that regen stored with no tags. */
