@@ -252,3 +252,18 @@ test("an undelivered revalidation holds here, and is delivered later", async (t)
   site.regen.failWith = 0;
   await until(() => site.regen.logs.some((line) => line.includes('"news" is now delivered')));
 });
+
+test("an empty shell outlives any purge, less the data that it saved", async (t) => {
+  const site = await Site.start(t);
+  site.stored.set(keyOf("/[id]"), { value: { ...page("news"), html: "", postponed: "5:stateDATA" }, lastModified: 1 });
+  const asOf = site.regen.purge({ tags: ["news"] });
+  const { result } = await site.visit("/a", { asOf }, ({ entries }) =>
+    entries.get(keyOf("/[id]"), { kind: "APP_PAGE", isFallback: true }),
+  );
+  assert.equal(result?.value?.postponed, "5:statenull");
+});
+
+test("a visitor's own reply gives their browser no stale window", async (t) => {
+  const site = await Site.start(t);
+  assert.equal((await site.render("/a", page())).get("cache-control"), "s-maxage=60");
+});

@@ -148,13 +148,16 @@ func TestRelease(t *testing.T) {
 	withFile := func(file http.HandlerFunc) http.HandlerFunc { return when(at("/version"), file, page(script)) }
 	var reads atomic.Int32
 	scenarios := []scenario{
-		{name: "SvelteKit", origin: when(at("/"), page(svelte), page("1")), fails: "release", needs: "release_path: /_app/version.json\n", cured: true},
+		{name: "SvelteKit", origin: when(at("/"), page(svelte), page("1", "Content-Type: application/json")), fails: "release", needs: "release_path: /_app/version.json\n", cured: true},
 		{name: "without its version file", origin: when(at("/"), page(svelte), answer(404, "")), fails: "release", says: "regen release ID"},
 		{name: "a release_path that is missing", origin: withFile(answer(404, "")), settings: byFile, fails: "release", says: "answers 404"},
 		{name: "or redirects", origin: withFile(redirect("/")), settings: byFile, fails: "release", says: "answers 302"},
 		{name: "or is empty", origin: withFile(page("\n")), settings: byFile, fails: "release", says: "empty"},
 		{name: "or is too large", origin: withFile(page(strings.Repeat("a", 1<<20))), settings: byFile, fails: "release", says: "512 KiB"},
-		{name: "or has a clock", origin: withFile(each(func(*http.Request) http.HandlerFunc { return page(fmt.Sprint(time.Now().Unix())) })),
+		{name: "or is what any path gives", origin: page("<div id=app>"), settings: byFile, fails: "release", says: "any unknown path"},
+		{name: "an id that is new in each reply", fails: "release", says: "differs in each reply",
+			origin: each(func(*http.Request) http.HandlerFunc { return page(script, "Regen-Release: "+rand.Text()) })},
+		{name: "a release_path that has a clock", origin: withFile(each(func(*http.Request) http.HandlerFunc { return page(fmt.Sprint(time.Now().Unix())) })),
 			settings: byFile, fails: "release", says: "differs on each read"},
 
 		{name: "a release between two reads", settings: byFile,
@@ -163,6 +166,7 @@ func TestRelease(t *testing.T) {
 		{name: "deploy_id", origin: page(script), settings: "deploy_id: b1"},
 		{name: "announced", origin: page(script), announced: true},
 		{name: "not stored", origin: answer(200, script), says: "is not stored; before it is"},
+		{name: "a plain site with no lifetime", origin: answer(200, "Hello"), says: "give its route revalidate"},
 	}
 	for _, asset := range []string{"/assets/index-B3kQx9Zp.js", "main.3f2a9c1b.chunk.js", "/static/base.5af66c1b1797.css", "/_astro/a.js"} {
 		scenarios = append(scenarios, scenario{name: asset, origin: page(`<link href="` + asset + `">`), fails: "release", says: asset})

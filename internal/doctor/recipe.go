@@ -36,7 +36,7 @@ func (e *exam) followRecipe(ctx context.Context) {
 		if rule.Match != everyPage {
 			e.needs.advise("Give a route like that of %s to each page that is the same for everyone, and to no other.", page.name())
 		}
-	case why != "" && !bypasses(rule) && page.status == http.StatusOK && f != unknown:
+	case why != "" && !bypasses(rule) && page.status == http.StatusOK && (f != unknown || why == "no-lifetime"):
 		e.needs.advise("%s is not stored (%s). %s.", page.name(), why, cmp.Or(f.storing, "If it is the same for everyone, give its route revalidate"))
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"strings"
 )
 
 // maxReleaseFile is the most of release_path's body that regen reads.
@@ -19,7 +20,7 @@ func (e *exam) checkRelease(ctx context.Context) (string, bool) {
 		return e.checkReleasePath(ctx, s.ReleasePath)
 	}
 	if id := page.header.Get("Regen-Release"); id != "" {
-		return pass("the origin names its build: Regen-Release: %s", plain(id))
+		return e.checkReleaseHeader(ctx, page.page, id)
 	}
 	if s.DeployID != "" {
 		return pass("deploy_id is %q: give each build its own", s.DeployID)
@@ -48,6 +49,23 @@ func (e *exam) checkRelease(ctx context.Context) (string, bool) {
 	return fail("a new build would go unnoticed, and the stored %s would still name %s: %s", page.name(), plain(asset), fix)
 }
 
+// checkReleaseHeader fails if a page's id is never the same twice. Two ids may be a rollout.
+func (e *exam) checkReleaseHeader(ctx context.Context, page *url.URL, id string) (string, bool) {
+	const replies = 4
+	for seen := map[string]bool{id: true}; len(seen) < replies; {
+		r, err := e.client.get(ctx, page, nil)
+		if err != nil {
+			return unchecked(err)
+		}
+		next := r.header.Get("Regen-Release")
+		if seen[next] {
+			return pass("the origin names its build: Regen-Release: %s", plain(id))
+		}
+		seen[next] = true
+	}
+	return fail("Regen-Release differs in each reply, so it names no build: send one id, such as the commit's hash, from every instance")
+}
+
 // checkReleasePath fails unless the body at a path can stand for a build.
 func (e *exam) checkReleasePath(ctx context.Context, path string) (string, bool) {
 	const reads = 3 // two may straddle a release
@@ -70,6 +88,8 @@ func (e *exam) checkReleasePath(ctx context.Context, path string) (string, bool)
 			return fail("release_path %s answers %d, so a new build would go unnoticed: set it to %s", path, r.status, e.releaseFile(path))
 		case len(bytes.TrimSpace(r.body)) == 0, len(r.body) > maxReleaseFile:
 			return fail("release_path %s is empty or over 512 KiB, so it names no build: set it to %s", path, e.releaseFile(path))
+		case before == nil && e.isFallback(ctx, r):
+			return fail("release_path %s gives the page that any unknown path does, so a new build would go unnoticed: set it to %s", path, e.releaseFile(path))
 		case before != nil && bytes.Equal(before.body, r.body):
 			return pass("release_path %s answers 200, with a steady body", path)
 		default:
@@ -77,6 +97,15 @@ func (e *exam) checkReleasePath(ctx context.Context, path string) (string, bool)
 		}
 	}
 	return fail("release_path %s differs on each read, so it names no build: set it to %s", path, e.releaseFile(path))
+}
+
+// isFallback reports whether a reply is the site's answer for what it lacks, with nothing in it that a build would change.
+func (e *exam) isFallback(ctx context.Context, r *reply) bool {
+	if !strings.Contains(r.header.Get("Content-Type"), "html") || e.hashedAsset(r) != "" {
+		return false
+	}
+	other, err := e.client.get(ctx, &url.URL{Host: r.page.Host, Path: "/regen-doctor"}, nil)
+	return err == nil && bytes.Equal(other.body, r.body)
 }
 
 // releaseFile says what release_path should be in place of a wrong one.

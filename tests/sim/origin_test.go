@@ -102,7 +102,7 @@ func (w *world) work(ctx context.Context, r *render, begin func() time.Duration)
 	}
 	arrive := func(wake func()) {
 		if r.id == 0 {
-			r.probe = !r.own && r.actor.isProbe(r.asked)
+			r.probe = !r.own && !strings.HasPrefix(r.asked, "/assets/") && r.actor.isProbe(r.asked) // an asset is asked for again after such a call too
 			r.background = r.probe || !r.own && !r.actor.running()
 		}
 		p.after(0, func() {

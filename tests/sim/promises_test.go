@@ -115,6 +115,9 @@ func (w *world) checkPublish(by owner, meta fakeaws.Change, with []fakeaws.Chang
 		return
 	}
 	r, old := w.render(renderIn(meta.New)), w.render(renderIn(meta.Old))
+	if r == old && r.assetOf != "" && meta.New.Text("s3_key") == meta.Old.Text("s3_key") {
+		return // an asset is kept as it is when another build lacks it
+	}
 	w.demand(noStaleOverwrite, old == nil || old.id < r.id, subject, "%v put %v over %v", by, r, old)
 	w.demand(privacy, !r.own && r.storable(), subject, "%v stored %v, which is not for everyone", by, r)
 	w.checkPrompt(r)

@@ -109,6 +109,21 @@ func TestNextUseCache(t *testing.T) {
 		t.Error("the page's scripts are not the ones that were announced")
 	}
 	testAppRouter(t, f)
+	t.Run("a page that the build did not render", func(t *testing.T) {
+		for i, purge := range []func(){
+			func() { f.revalidate(t, url.Values{"path": {"/news/unbuilt"}}) },
+			func() { f.revalidate(t, url.Values{"path": {"/"}, "type": {"layout"}}) },
+			func() { f.purge(t, map[string]any{"all": true}) },
+		} {
+			text := f.edit("news")
+			purge()
+			f.expectAtOrigin(t, text, "/news/unbuilt")
+			get(t, f.regens[0].Site+f.app.base+"/news/unbuilt").shows(t, text)
+			if i > 0 {
+				f.expectAtOrigin(t, text, "/news/unvisited"+strconv.Itoa(i))
+			}
+		}
+	})
 	t.Run("regen unreachable", func(t *testing.T) { testUnreachable(t, f) })
 	t.Run("restart", func(t *testing.T) { testRestart(t, f) })
 }

@@ -14,6 +14,8 @@ import type { Life, Visit } from "./visit.cjs";
 export interface Value {
   kind: string;
   headers?: Record<string, string | string[] | undefined>;
+  html?: string;
+  postponed?: string;
   stamp?: Stamp;
 }
 
@@ -118,6 +120,7 @@ export class Entries {
     if (this.#revalidating()) await purges.send([tagOf(pathname)], true);
 
     const stored = await this.#store.get(key, context);
+    if (context.isFallback && stored?.value?.html === "") return emptyShell(stored.value);
     if (!stored && context.kind !== "PAGES") return visit.begin(key).then(() => this.#renderNow(pathname, context));
     // To the Pages Router, no entry may mean the build's notFound, which a purge must undo too.
     const { value = null, lastModified = Infinity, cacheControl } = stored ?? {};
@@ -212,6 +215,17 @@ export class Entries {
     const { requests } = this.#parts;
     return requests.current(this.#headers) ?? (this.#detached ??= requests.detached(this.#headers));
   }
+}
+
+/**
+ * Only a build can render a fallback shell that is empty, so no purge may take one. It has
+ * nothing to grow old but the data that it saved for resuming, which is read afresh instead.
+ */
+function emptyShell(value: Value): Entry {
+  // The state is LENGTH:STATE and then that data, or "null".
+  const [prefix, length] = /^(\d+):/.exec(value.postponed ?? "") ?? [];
+  const postponed = prefix && `${value.postponed?.slice(0, prefix.length + Number(length))}null`;
+  return { value: { ...value, postponed }, lastModified: now() };
 }
 
 /** Reads a key such as /route-cache/PAGES/HASH/$/blog/a. In it "/index" stands for "/", and is put before a real "/index". */

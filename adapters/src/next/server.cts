@@ -25,6 +25,9 @@ const { default: FileSystemCache } = require("next/dist/server/lib/incremental-c
 const { createDefaultCacheHandler } = require("next/dist/server/lib/cache-handlers/default.js") as {
   createDefaultCacheHandler: (bytes: number) => ResultStore & { getExpiration(tags: string[]): Promise<number> };
 };
+const { tagsManifest } = require("next/dist/server/lib/incremental-cache/tags-manifest.external.js") as {
+  tagsManifest: Map<string, unknown>;
+};
 /* eslint-enable @typescript-eslint/no-require-imports */
 
 /** It is global because a bundler may copy this module. Null parts leave Next.js's caches as they are. */
@@ -82,6 +85,8 @@ function connect(api: Api, build: Build): Parts {
     // A request that joins another's render makes no lookup, but needs its marks all the same.
     if (!reply.req.url?.includes("/_next/static/")) void ledger.follow(visit.names(), visit.arrived);
   });
+  // Next.js notes its own revalidations here too, and its stores would then hide entries that the adapter must judge.
+  tagsManifest.set = () => tagsManifest;
   return { build, requests, purges: new Purges(api, ledger, build) };
 }
 

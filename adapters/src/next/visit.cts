@@ -95,8 +95,12 @@ export class Visit {
   seal(status: number): void {
     const reply = this.#reply;
     if (status >= 500) this.onFailure?.();
-    if (!reply || !this.shared) return;
+    if (!reply) return;
+    if (this.shared) this.#tellRegen(reply);
+    hideStaleWindow(reply);
+  }
 
+  #tellRegen(reply: ServerResponse): void {
     const versions = [...this.#pages.keys(), ...this.#data];
     const states = versions.map((version) => this.#stateOf(version));
     const tags = [...this.#ownTags(), ...versions.flatMap((version) => version.tags.map(tagName))];
@@ -109,7 +113,6 @@ export class Visit {
     // regen gets what is left of the page's lifetime. One that the site has set in its place is left alone.
     const page = [...this.#pages.values()].find((life) => life?.lifetime === lifetime);
     if (lifetime && (stale || page)) sendLifetime(reply, stale ? 0 : lifetime - (page?.age ?? 0));
-    hideStaleWindow(reply);
   }
 
   /**

@@ -3,6 +3,7 @@ package fetch
 import (
 	"context"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/regen/regen/internal/entity"
@@ -19,18 +20,18 @@ func (f *Fetcher) Named(status int, h http.Header) string {
 	return policy.Named(status, h)
 }
 
-// Mislaid reports whether a GET of a page is worth another try, as its reply is a 404 from another release.
+// Mislaid reports whether a GET of a page is worth another try, as its reply is a 404 from a past release.
 func (f *Fetcher) Mislaid(ctx context.Context, st *store.Store, p route.Page, status int, h http.Header, tries int) bool {
 	const maxTries = 10
 	if status != http.StatusNotFound || tries >= maxTries {
 		return false
 	}
 	named := f.Named(status, h)
-	if named == "" {
+	if named == "" || named == st.CurrentRelease(ctx, p.Key) {
 		return false
 	}
-	current := st.CurrentRelease(ctx, p.Key)
-	return current != "" && current != named
+	known, _ := st.ReadRelease(ctx, p.Key) // the breaker reports a failure
+	return slices.Contains(known.Past, named)
 }
 
 // Sample makes a shared request for p, stores nothing, and returns the release that
@@ -53,5 +54,5 @@ func (f *Fetcher) Sample(ctx context.Context, origin http.Handler, p route.Page,
 	if err != nil {
 		return "", status, err
 	}
-	return policy.ReleaseID(string(body)), status, nil
+	return policy.ReleaseIn(string(body)), status, nil
 }

@@ -159,6 +159,9 @@ func (r *Request) Header() http.Header { return r.reply.Header }
 // Release is the one that this reply names, or "".
 func (r *Request) Release() string { return r.f.Named(r.reply.Status, r.reply.Header) }
 
+// Shaped is [policy.Shaped] for the request that had that reply.
+func (r *Request) Shaped(p route.Page) bool { return policy.Shaped(p, r.reply.Asked) }
+
 // Close stops the origin, and gives back the room of the reply's body.
 func (r *Request) Close() {
 	if r.reply != nil {

@@ -21,8 +21,8 @@ func (v visit) poll() sending {
 	return v.wonder("")
 }
 
-// notice is for the reply to an own request. Another release there may be a
-// preview's, so it is only a reason to look.
+// notice is for the reply to a request that a visitor has shaped. Another release
+// there may be a preview's, so it is only a reason to look.
 func (v visit) notice(status int, h http.Header) sending {
 	id := v.Fetcher.Named(status, h)
 	if id == "" || id == v.Store.KnownRelease(v.page.Key) {

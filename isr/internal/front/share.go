@@ -39,6 +39,9 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 	defer settled()
 
 	reply := req.Await(v.inform)
+	if reply != nil && req.Shaped(s.Page) {
+		defer func() { settled(); v.notice(reply.Status, reply.Header).wait() }()
+	}
 	facts, how := v.shared(s, reply), missed(s)
 	delivery := policy.Deliver(facts)
 	if delivery == policy.Stream && v.drags(reply) {

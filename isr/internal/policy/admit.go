@@ -170,8 +170,12 @@ func storable(p route.Page, head httpcache.Reply) (httpcache.Freshness, Reason) 
 // lostAsset finds a 404 that a rule would keep, though it breaks every page that
 // needs the file and is likely to end with the deploy that caused it.
 func lostAsset(p route.Page, status int) bool {
+	return p.Rule.Declares() && httpcache.Absent(status) && isAsset(p)
+}
+
+func isAsset(p route.Page) bool {
 	assets := []string{".js", ".mjs", ".css", ".wasm", ".json", ".data", ".woff", ".woff2"}
-	return p.Rule.Declares() && httpcache.Absent(status) && slices.Contains(assets, strings.ToLower(path.Ext(p.Key.Path)))
+	return slices.Contains(assets, strings.ToLower(path.Ext(p.Key.Path)))
 }
 
 // newRow starts the row that follows old, which may be nil.

@@ -10,6 +10,8 @@ import (
 
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/identity"
+	"github.com/regen/regen/isr/internal/route"
 )
 
 const (
@@ -34,12 +36,16 @@ func ValidRelease(id string) bool {
 	return id != "" && len(id) <= MaxReleaseID && !strings.ContainsFunc(id, func(r rune) bool { return r < '!' || r > '~' })
 }
 
-// ReleaseID returns the id that an origin's text stands for: itself if it reads as
-// one, and otherwise its digest. It is "" for no text.
-func ReleaseID(text string) string {
-	if text = strings.TrimSpace(text); text == "" || ValidRelease(text) && text[0] != '{' {
-		return text
+// ReleaseIn returns the id that the body of the release path stands for: itself if it
+// reads as one, which JSON does not, and otherwise its digest. It is "" for no text.
+func ReleaseIn(body string) string {
+	if body = strings.TrimSpace(body); body == "" || ValidRelease(body) && body[0] != '{' {
+		return body
 	}
+	return digestID(body)
+}
+
+func digestID(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return hex.EncodeToString(sum[:6])
 }
@@ -47,11 +53,14 @@ func ReleaseID(text string) string {
 // Named returns the release that a reply says it is from, or "". A failure does
 // not speak for its build, and what is immutable belongs to none.
 func Named(status int, h http.Header) string {
-	text := h.Get("Regen-Release")
-	if text == "" || httpcache.Failed(status) || httpcache.Timeless(status, h) {
+	switch text := strings.TrimSpace(h.Get("Regen-Release")); {
+	case text == "" || httpcache.Failed(status) || httpcache.Timeless(status, h):
 		return ""
+	case ValidRelease(text):
+		return text
+	default:
+		return digestID(text)
 	}
-	return ReleaseID(text)
 }
 
 // A Source is how a release's id came to be known.
@@ -69,7 +78,20 @@ const (
 type Report struct {
 	ID      string
 	Source  Source
-	Witness string // the URL of the page that was in that reply, if it is a plain one
+	Witness string // the path of the page that was in that reply, if any
+	Shaped  bool   // see [Shaped]
+}
+
+// Shaped reports whether a shared request for p, which had the headers in asked, may have been led to a
+// preview by a visitor: it has a query, or a header that browsers do not send of themselves.
+func Shaped(p route.Page, asked http.Header) bool {
+	usual := []string{"Accept*", "Sec-*", "User-Agent", "Referer", "Priority", "Upgrade-Insecure-Requests", "Dnt"}
+	for name := range asked {
+		if !identity.Listed(usual, name) {
+			return true
+		}
+	}
+	return p.Key.Query != ""
 }
 
 // A Standing is what a reported release turns out to be.
@@ -79,8 +101,8 @@ type Standing int
 const (
 	Current     Standing = iota
 	Superseding          // current, and the pages of other releases, or of none, are stale from now
-	Superseded
-	Doubted // it is taken for no id at all
+	Superseded           // or not current yet
+	Doubted              // it is taken for no id at all
 )
 
 // Learn returns what is known of a site's releases after a report.
@@ -100,6 +122,9 @@ func Learn(r ddbmodel.Release, news Report, now time.Time) (ddbmodel.Release, St
 		if r = contest(r, news, now); r.Rival.Replies < comeback || now.Sub(r.Rival.Since) < steady {
 			return r, Superseded
 		}
+	}
+	if news.Shaped && r.ID != "" { // so the last word is with a request that no visitor has a part in
+		return r, Superseded
 	}
 	return adopt(r, news, now), Superseding
 }
@@ -198,10 +223,14 @@ func (d Draft) Of(id string, s Standing, old *ddbmodel.Meta) Draft {
 	return d
 }
 
-// Orphans reports whether d would take away an asset for no reason but that a later
-// build lacks it, as it may under a rule, which asks for assets again.
-func (d Draft) Orphans(found Row) bool {
-	return httpcache.Absent(d.meta.Status) && found.State == Stale && !found.Purged && httpcache.Timeless(found.Meta.Status, found.Meta.Header)
+// Orphaned reports whether a reply only shows that a later build lacks a stored script or the like,
+// which open tabs may need. A rule or a soft purge has such a file asked for again.
+func (x Exchange) Orphaned(head httpcache.Reply) bool {
+	if !x.Reuses || x.Forced || x.Found.Reason == Purged || !isAsset(x.Page) || !httpcache.Timeless(x.Old.Status, x.Old.Header) {
+		return false
+	}
+	fallback := head.Status == http.StatusOK && strings.HasPrefix(head.Header.Get("Content-Type"), "text/html") // of a single-page application
+	return httpcache.Absent(head.Status) || fallback || head.Header["Location"] != nil
 }
 
 // Lacks reports whether an asset has yet to be stored, and a shared request could store it.

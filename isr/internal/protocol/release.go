@@ -15,26 +15,20 @@ var errOtherBuild = errors.New(policy.OtherBuild)
 
 // date settles which release a draft is of. It fails if the stored page is the better one to keep.
 func (t *Turn) date(ctx context.Context, req *fetch.Request, d policy.Draft) (policy.Draft, error) {
-	key, m, found := t.job.Page.Key, d.Meta(), t.found.Row()
-	if req.NoBody() {
-		found.Judgement = policy.Nothing
+	page, found := t.job.Page, t.found.Row()
+	news := policy.Report{ID: req.Release(), Source: policy.InReply, Shaped: req.Shaped(page)}
+	if news.ID == "" {
+		return d, nil
 	}
-	if id := req.Release(); id != "" {
-		news := policy.Report{ID: id, Source: policy.InReply}
-		if m.Kind == ddbmodel.KindPage && m.Status/100 == 2 && m.Key == t.job.Page.Plain().Key {
-			news.Witness = key.URL()
-		}
-		release, standing, err := t.p.store.Learn(ctx, key, news)
-		if err != nil {
-			return d, err
-		}
-		if standing == policy.Superseded && d.Regresses(id, found, release) {
-			return d, fetch.OriginError{Cause: fmt.Errorf("release %s answered, and the current one is %s, so %w", id, release.ID, errOtherBuild)}
-		}
-		d = d.Of(id, standing, found.Meta)
+	if m := d.Meta(); m.Kind == ddbmodel.KindPage && m.Status/100 == 2 {
+		news.Witness = page.Plain().Key.Path
 	}
-	if d.Orphans(found) && t.p.store.CurrentRelease(ctx, key) != "" {
-		return d, fetch.OriginError{Cause: fmt.Errorf("status %d, but open tabs may need this asset of an earlier release, so %w", m.Status, errOtherBuild)}
+	release, standing, err := t.p.store.Learn(ctx, page.Key, news)
+	if err != nil {
+		return d, err
 	}
-	return d, nil
+	if standing == policy.Superseded && !req.NoBody() && d.Regresses(news.ID, found, release) {
+		return d, fetch.OriginError{Cause: fmt.Errorf("release %s answered, and the current one is %s, so %w", news.ID, release.ID, errOtherBuild)}
+	}
+	return d.Of(news.ID, standing, found.Meta), nil
 }
