@@ -86,7 +86,10 @@ func (r *Request) exchange(ctx context.Context, st *store.Store, x policy.Exchan
 	r.reply = rep
 	defer rep.body.unkeep()
 	if x.Orphaned(rep.Reply) && st.CurrentRelease(ctx, x.Page.Key) != "" {
-		rep.Status, rep.Header, x.Conditional = http.StatusNotModified, http.Header{}, true // as its own build would have said
+		d := x.Keep(rep.Received)
+		rep.Status, rep.Header = http.StatusNotModified, http.Header{} // as its own build would have said
+		rep.Meta, rep.Asked, r.reason = d.Meta(), asked, ""
+		return d, nil
 	}
 	if r.tries++; r.f.Mislaid(ctx, st, x.Page, rep.Status, rep.Header, r.tries) {
 		return policy.Draft{}, errMislaid

@@ -215,22 +215,37 @@ func (d Draft) Of(id string, s Standing, old *ddbmodel.Meta) Draft {
 		return d
 	}
 	if m.Release, m.Outdated = id, s == Superseded; m.Outdated {
-		if m.Failure.Count = 1; old != nil {
-			m.Failure.Count += old.Failure.Count
-		}
-		m.Failure.RetryAt = m.Generated.Add(Backoff(m.Failure.Count))
+		backOff(m, old)
 	}
 	return d
+}
+
+// backOff delays the next render of m, which is stale from the start, for longer than that of old, which may be nil.
+func backOff(m, old *ddbmodel.Meta) {
+	if m.Failure.Count = 1; old != nil {
+		m.Failure.Count += old.Failure.Count
+	}
+	m.Failure.RetryAt = m.Generated.Add(Backoff(m.Failure.Count))
 }
 
 // Orphaned reports whether a reply only shows that a later build lacks a stored script or the like,
 // which open tabs may need. A rule or a soft purge has such a file asked for again.
 func (x Exchange) Orphaned(head httpcache.Reply) bool {
-	if !x.Reuses || x.Forced || x.Found.Reason == Purged || !isAsset(x.Page) || !httpcache.Timeless(x.Old.Status, x.Old.Header) {
+	if !x.Reuses || x.Forced || x.Old.Policy != x.Page.Rule.Version || x.Found.Reason == Purged || !isAsset(x.Page) || !httpcache.Timeless(x.Old.Status, x.Old.Header) {
 		return false
 	}
 	fallback := head.Status == http.StatusOK && strings.HasPrefix(head.Header.Get("Content-Type"), "text/html") // of a single-page application
 	return httpcache.Absent(head.Status) || fallback || head.Header["Location"] != nil
+}
+
+// Keep returns the old page again, after a reply that has orphaned it. A soft purge of it still holds.
+func (x Exchange) Keep(now time.Time) Draft {
+	m := *x.Old
+	m.Generated, m.Failure = now, ddbmodel.Failure{}
+	if m.Expires = expiry(&m); x.Found.Purged {
+		backOff(&m, x.Old)
+	}
+	return Draft{meta: m}
 }
 
 // Lacks reports whether an asset has yet to be stored, and a shared request could store it.
