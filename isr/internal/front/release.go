@@ -5,8 +5,10 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
+	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/isr/internal/instance"
 	"github.com/regen/regen/isr/internal/policy"
 	"github.com/regen/regen/isr/internal/route"
@@ -34,7 +36,7 @@ func (v visit) notice(status int, h http.Header) sending {
 // suspect is for a stale page. If it is backing off, the cause may be a rollback, and
 // on a small site its own renders would be too few to show that.
 func (v visit) suspect(s store.Sighting) sending {
-	if s.Meta().Release == "" || s.Failure().Count == 0 {
+	if f := s.Failure(); f.Count == 0 || s.Meta().Release == "" && !strings.HasSuffix(f.Error, policy.OtherBuild) {
 		return nil
 	}
 	return v.wonder("")
@@ -73,6 +75,9 @@ func (f *Front) Prompt(ctx context.Context, page route.Page, origin http.Handler
 // claimCheck returns the hint that asks for a check, if it is this instance's to send.
 func (f *Front) claimCheck(ctx context.Context, page route.Page) (_ Hint, ours bool, err error) {
 	r, ours, err := f.Store.ClaimCheck(ctx, page.Key)
+	if r.Witness == policy.NoWitness {
+		r.Witness = ""
+	}
 	h := HintAbout(page, "check") // no row has this generation, so a worker that knows no checks does nothing
 	h.URL, h.Variant, h.Check = cmp.Or(f.Fetcher.ReleasePath, r.Witness, "/"), "", true
 	return h, ours, err
@@ -83,12 +88,16 @@ func (f *Front) check(ctx context.Context, page route.Page, origin http.Handler)
 	st := f.Workers.Store()
 	sample := func() (string, error) {
 		id, status, err := f.Fetcher.Sample(ctx, origin, page, st.Issued())
-		if err == nil && id == "" && f.Fetcher.ReleasePath != "" {
-			err = fmt.Errorf("the release path gave status %d, and must give a 200 with a body", status)
+		if err == nil && id == "" && (f.Fetcher.ReleasePath != "" || httpcache.Failed(status)) {
+			err = fmt.Errorf("status %d, where a 200 should name the release", status)
 		}
 		return id, err
 	}
 	id, err := sample()
+	if id == "" && f.Fetcher.ReleasePath == "" && page.Key.URL() != "/" { // the witness may have gone, or need a query
+		page = f.Site.At(page.Tenant, "/", "")
+		id, err = sample()
+	}
 	news, again := policy.Report{ID: id, Source: policy.InReply}, id
 	if f.Fetcher.ReleasePath != "" && err == nil {
 		// One reading may be of a file that is half written, or of a body that tells the time.
@@ -99,7 +108,9 @@ func (f *Front) check(ctx context.Context, page route.Page, origin http.Handler)
 		}
 	}
 	switch {
-	case err != nil || id == "":
+	case err != nil:
+	case id == "":
+		err = st.Unwitnessed(ctx, page.Key)
 	case again != id:
 		err = st.Unsteady(ctx, page.Key)
 	default:

@@ -174,7 +174,7 @@ func lostAsset(p route.Page, status int) bool {
 }
 
 func isAsset(p route.Page) bool {
-	assets := []string{".js", ".mjs", ".css", ".wasm", ".json", ".data", ".woff", ".woff2"}
+	assets := []string{".js", ".mjs", ".css", ".wasm", ".json", ".data", ".woff", ".woff2", ".ttf", ".otf", ".eot"}
 	return slices.Contains(assets, strings.ToLower(path.Ext(p.Key.Path)))
 }
 

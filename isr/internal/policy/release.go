@@ -19,6 +19,8 @@ const (
 	CheckEvery = 10 * time.Second
 	// MaxReleaseID is the length of the longest id.
 	MaxReleaseID = 128
+	// NoWitness is the witness of a site that names its release on no page that a check can ask for.
+	NoWitness = "-"
 
 	// A past release is current again after this many replies in a row, over steady.
 	comeback = 10
@@ -123,7 +125,7 @@ func Learn(r ddbmodel.Release, news Report, now time.Time) (ddbmodel.Release, St
 			return r, Superseded
 		}
 	}
-	if news.Shaped && r.ID != "" { // so the last word is with a request that no visitor has a part in
+	if news.Shaped && r.ID != "" && r.Witness != NoWitness { // so the last word is with a request that no visitor has a part in
 		return r, Superseded
 	}
 	return adopt(r, news, now), Superseding
@@ -135,7 +137,7 @@ func confirm(r ddbmodel.Release, news Report, now time.Time) (ddbmodel.Release, 
 		r.Announced = true
 		return r, Current
 	}
-	if r.Witness == "" {
+	if r.Witness == "" || !news.Shaped && news.Witness != "" && r.Witness == NoWitness {
 		r.Witness = news.Witness
 	}
 	contested := r.Rival.ID != ""
@@ -241,7 +243,7 @@ func (x Exchange) Orphaned(head httpcache.Reply) bool {
 // Keep returns the old page again, after a reply that has orphaned it. A soft purge of it still holds.
 func (x Exchange) Keep(now time.Time) Draft {
 	m := *x.Old
-	m.Generated, m.Failure = now, ddbmodel.Failure{}
+	m.Generated, m.InitialAge, m.Failure = now, 0, ddbmodel.Failure{}
 	if m.Expires = expiry(&m); x.Found.Purged {
 		backOff(&m, x.Old)
 	}

@@ -16,7 +16,7 @@ var errOtherBuild = errors.New(policy.OtherBuild)
 // date settles which release a draft is of. It fails if the stored page is the better one to keep.
 func (t *Turn) date(ctx context.Context, req *fetch.Request, d policy.Draft) (policy.Draft, error) {
 	page, found := t.job.Page, t.found.Row()
-	news := policy.Report{ID: req.Release(), Source: policy.InReply, Shaped: req.Shaped(page)}
+	news := policy.Report{ID: req.Release(), Source: policy.InReply, Shaped: t.job.Kind == Replace && req.Shaped(page)}
 	if news.ID == "" {
 		return d, nil
 	}

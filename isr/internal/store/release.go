@@ -98,6 +98,15 @@ func (s *Store) Unsteady(ctx context.Context, site ddbmodel.PageKey) error {
 	return err
 }
 
+// Unwitnessed notes that a check has found no release named.
+func (s *Store) Unwitnessed(ctx context.Context, site ddbmodel.PageKey) error {
+	_, err := s.amend(ctx, site, func(r ddbmodel.Release, _ int64) ddbmodel.Release {
+		r.Witness = policy.NoWitness
+		return r
+	})
+	return err
+}
+
 // ClaimCheck reports whether it falls to this instance to ask the origin for its release now.
 func (s *Store) ClaimCheck(ctx context.Context, site ddbmodel.PageKey) (r ddbmodel.Release, ours bool, err error) {
 	r, err = s.amend(ctx, site, func(r ddbmodel.Release, _ int64) ddbmodel.Release {
