@@ -85,9 +85,12 @@ type Report struct {
 }
 
 // Shaped reports whether a shared request for p, which had the headers in asked, may have been led to a
-// preview by a visitor: it has a query, or a header that browsers do not send of themselves.
+// preview by a visitor: it has a query, or a header that neither browsers nor AWS's front ends send of themselves.
 func Shaped(p route.Page, asked http.Header) bool {
-	usual := []string{"Accept*", "Sec-*", "User-Agent", "Referer", "Priority", "Upgrade-Insecure-Requests", "Dnt"}
+	usual := []string{
+		"Accept*", "Sec-*", "User-Agent", "Referer", "Priority", "Upgrade-Insecure-Requests", "Dnt",
+		"Via", "X-Amzn-*", "X-Amz-Cf-Id", "Cloudfront-*", "X-Request-Id", "Traceparent",
+	}
 	for name := range asked {
 		if !identity.Listed(usual, name) {
 			return true
