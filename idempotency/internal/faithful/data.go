@@ -7,6 +7,12 @@ import (
 	"strings"
 )
 
+// Prefixes of import paths.
+const (
+	awsSDK = "github.com/aws/aws-sdk-go-v2/"
+	openAI = "github.com/openai/openai-go"
+)
+
 // isMachinery reports whether t is known to serve the program rather than to
 // describe a piece of work. Types are named so as not to import their packages.
 func isMachinery(t reflect.Type) bool {
@@ -40,6 +46,9 @@ func exempt(owner reflect.Type, f reflect.StructField, outer []reflect.Type) boo
 		if isMessage(owner) {
 			return true
 		}
+	}
+	if owner.Name() == "ChatCompletionAccumulator" && strings.HasPrefix(owner.PkgPath(), openAI) && !f.IsExported() {
+		return true // its place in the stream, beside the reply that it embeds
 	}
 	return f.Tag.Get("json") == "-" || dataless(f.Type, outer)
 }
@@ -102,17 +111,18 @@ func holdsData(v reflect.Value) bool {
 // oftenEmpty reports whether f, which can't come back, is part of a common type
 // that users can't change and that mostly does without it. Its value then decides.
 func oftenEmpty(f field) bool {
-	const sdk = "github.com/aws/aws-sdk-go-v2/"
 	switch pkg := f.owner.PkgPath(); {
 	case pkg == "net/url":
 		return f.Name == "User"
-	case strings.HasPrefix(pkg, sdk):
+	case strings.HasPrefix(pkg, openAI):
+		return f.owner.Name() == "metadata" // a request's extra fields
+	case strings.HasPrefix(pkg, awsSDK):
 		// A union or a document, such as the Attributes of a PutItemOutput.
 		t := f.Type
 		for t.Name() == "" && (t.Kind() == reflect.Slice || t.Kind() == reflect.Map) {
 			t = t.Elem()
 		}
-		return t.Kind() == reflect.Interface && strings.HasPrefix(t.PkgPath(), sdk)
+		return t.Kind() == reflect.Interface && strings.HasPrefix(t.PkgPath(), awsSDK)
 	default:
 		return f.Tag.Get("protobuf_oneof") != "" || f.Name == "extensionFields" && isMessage(f.owner)
 	}
