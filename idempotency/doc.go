@@ -11,11 +11,15 @@
 //     that was taken over records nothing.
 //
 // So without faults the work runs once, and a key never has two outcomes at a
-// time. A crash between the work's effect and step 3 makes it run again: hand
-// the key on to any service that accepts one.
+// time. A crash between the work's effect and step 3 makes it run again. There
+// are three ways to close that gap:
 //
-// Inputs and results travel as JSON, so only what encoding/json sees of them is
-// compared and replayed.
+//   - Hand the key of [RunFromContext] to a service that accepts one.
+//   - Give table writes to ddbstore.Write, which makes them part of step 3.
+//   - Use [WithAtMostOnce], which leaves such a run for someone to settle.
+//
+// Inputs and results travel as JSON. Those that would lose data on the way are
+// refused.
 //
 // The stores are in the subpackages memstore, sqlitestore, redisstore and
 // ddbstore, and storetest checks one of your own. The adapters are in idemhttp

@@ -2,6 +2,8 @@ package idempotency
 
 import (
 	"errors"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -22,6 +24,30 @@ var (
 
 	// ErrNotFound means that a key has no record.
 	ErrNotFound = errors.New("idempotency: no record")
+
+	// ErrNoKey means that [WithKeyRequired] refused a call. Nothing ran.
+	ErrNoKey = errors.New("idempotency: the call has no key, and one is required")
+
+	// ErrOutcomeUnknown means that a run may or may not have had its effect. Under
+	// [WithAtMostOnce] its key is closed until [Guard.Settle]. Work may return it
+	// too: without that option it frees the key, as [Retryable] does.
+	ErrOutcomeUnknown = errors.New("idempotency: the outcome is unknown")
+
+	// ErrNotUnknown means that [Guard.Settle] found a run that is alive, or that
+	// has an outcome. Nothing changed.
+	ErrNotUnknown = errors.New("idempotency: only an unknown outcome can be settled")
+
+	// ErrNotStorable means that the work ran, and that its result can't be
+	// replayed. Its key is spent for as long as that of any success.
+	ErrNotStorable = errors.New("idempotency: the work ran, but its result can't be stored")
+
+	// ErrConditionFailed means that the condition of a write given to [Stage] did
+	// not hold. Nothing was written, and it is the run's failure.
+	ErrConditionFailed = errors.New("idempotency: a condition of the work's writes failed")
+
+	// ErrNotCommitted means that the store did not confirm the writes given to
+	// [Stage]. The same call again replays them if they landed, and else makes them.
+	ErrNotCommitted = errors.New("idempotency: the work's writes were not confirmed; ask again with the same key")
 )
 
 // A RecordedError is the replay of a failure. Only the message of the original
@@ -36,16 +62,24 @@ type RecordedError struct {
 // Error returns the original message, marked as a replay.
 func (e *RecordedError) Error() string { return "idempotency: replayed failure: " + e.Message }
 
+// Is recognizes the replay of [ErrConditionFailed] and of [ErrNotStorable].
+func (e *RecordedError) Is(target error) bool {
+	return (target == ErrConditionFailed || target == ErrNotStorable) && strings.Contains(e.Message, target.Error())
+}
+
 // Retryable marks an error that is not to be recorded: when the work returns it,
 // or an error that wraps it, the key is free at once. Retryable(nil) is nil.
 func Retryable(err error) error {
 	if err == nil {
 		return nil
 	}
-	return retryableError{err}
+	return retryableError{error: err}
 }
 
-type retryableError struct{ error }
+type retryableError struct {
+	error
+	ofStep bool // it speaks for a step of the work, and not for all of it
+}
 
 func (e retryableError) Unwrap() error { return e.error }
 
@@ -53,5 +87,9 @@ func (e retryableError) Unwrap() error { return e.error }
 // do, so that a job does not fail for an hour because one of its steps was busy.
 func retryable(err error) bool {
 	_, marked := errors.AsType[retryableError](err)
-	return marked || errors.Is(err, ErrInProgress) || errors.Is(err, ErrUnavailable) || errors.Is(err, ErrClaimLost)
+	return marked || isAny(err, ErrInProgress, ErrUnavailable, ErrClaimLost, ErrOutcomeUnknown, ErrNotCommitted)
+}
+
+func isAny(err error, targets ...error) bool {
+	return slices.ContainsFunc(targets, func(target error) bool { return errors.Is(err, target) })
 }

@@ -2,11 +2,15 @@ package idempotency
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"log/slog"
+	"reflect"
 	"time"
+
+	"github.com/regen/regen/idempotency/internal/faithful"
 )
 
 // A Result is the value of a piece of work, and the run that it came from.
@@ -34,8 +38,8 @@ type Result[T any] struct {
 // The work's context ends with ctx, after the longest run, or when the claim is
 // lost. Calls made with it are steps of this one, each with a record of its own.
 //
-// Do's own errors are [ErrInProgress], [ErrKeyReused], [ErrUnavailable] and
-// [ErrClaimLost].
+// Do refuses parameters that JSON shows in part, and a T that can't come back from
+// its JSON. Its other errors are this package's variables.
 func Do[T any](ctx context.Context, g *Guard, call Call, work func(context.Context) (T, error), opts ...Option) (Result[T], error) {
 	var value T
 	rec, ran, err := g.do(ctx, call, opts, job{
@@ -43,15 +47,15 @@ func Do[T any](ctx context.Context, g *Guard, call Call, work func(context.Conte
 			value, err = work(ctx)
 			return err
 		},
-		encode: func() ([]byte, error) { return json.Marshal(&value) },
+		value: &value,
 	})
 	res := Result[T]{
 		Value:    value,
-		Recorded: rec.State == Completed || rec.State == Failed,
+		Recorded: rec.finished(),
 		ID:       rec.ID, RunID: rec.RunID, StartedAt: rec.StartedAt, EndedAt: rec.EndedAt,
 	}
 	if ran || err != nil {
-		return res, err
+		return res, runOf(ctx).fromStep(err)
 	}
 
 	res.Replayed = true
@@ -67,9 +71,12 @@ func Do[T any](ctx context.Context, g *Guard, call Call, work func(context.Conte
 
 // A job is work with its type erased.
 type job struct {
-	run    func(context.Context) error
-	encode func() ([]byte, error) // the value that run made
+	run   func(context.Context) error
+	value any // points to what run makes
 }
+
+// discard takes the job's value back, since what it reports did not happen.
+func (j job) discard() { reflect.ValueOf(j.value).Elem().SetZero() }
 
 // do returns the record of the job's run, or else the record to replay.
 func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Record, ran bool, err error) {
@@ -79,10 +86,10 @@ func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Re
 	if rec, err = call.record(ctx); err != nil {
 		return Record{}, false, err
 	}
-	ctx = ContextWithScope(ctx, call.innerScope(ctx))
-	if bytes.Contains(rec.Input, []byte(NoCache)) {
-		g.mode = ModeOff
+	if err := g.admit(call, rec.Input, j); err != nil {
+		return Record{}, false, err
 	}
+	ctx = ContextWithScope(ctx, call.innerScope(ctx, rec.ID, g.ownSteps))
 	runID, err := g.newRunID()
 	if err != nil {
 		return Record{}, false, err
@@ -95,6 +102,9 @@ func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Re
 			claim.RunID = runID
 		}
 		found, err := g.claim(ctx, claim)
+		if err == nil {
+			g.logLookup(ctx, found)
+		}
 		switch {
 		case err != nil, found.State != Running:
 			return found, false, err
@@ -108,91 +118,34 @@ func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Re
 	}
 
 	rec.RunID, rec.StartedAt = runID, g.now()
-	err = j.run(ctx)
+	ctx, r := g.begin(ctx, rec)
+	_, err = r.perform(ctx, j)
 	rec.EndedAt = g.now()
 	return rec, true, err
 }
 
-// Waiters poll the store, ever more slowly.
-const (
-	firstPoll = 5 * time.Millisecond
-	lastPoll  = 250 * time.Millisecond
-)
-
-// claim offers claim to the store until the key is free for it, and returns the
-// claim, or until there is an outcome to replay, and returns that.
-func (g *Guard) claim(ctx context.Context, claim Record) (Record, error) {
-	giveUp := time.Now().Add(g.wait)
-	for pause := firstPoll; ; pause = min(2*pause, lastPoll) {
-		claim.State, claim.StartedAt = Running, g.now()
-		claim.Deadline = after(claim.StartedAt, min(g.lease, g.maxRun))
-		// A claim that was abandoned binds its key to its input like a failure.
-		claim.ExpiresAt = after(claim.StartedAt.Add(g.maxRun), g.failureTTL)
-
-		found, err := g.offer(ctx, claim)
-		switch {
-		case err != nil:
-			return Record{ID: claim.ID}, err
-		case found.InputHash != claim.InputHash:
-			return Record{ID: claim.ID}, ErrKeyReused
-		case found.RunID == claim.RunID && (claim.RunID == "" || !found.abandoned(g.now())):
-			return found, nil
-		case found.State == Running: // or ours, but granted so late that it may be another's by now
-			left := time.Until(giveUp)
-			if left <= 0 {
-				return found, ErrInProgress
-			}
-			if err := sleep(ctx, min(pause, left)); err != nil {
-				return found, fmt.Errorf("%w: %w", ErrInProgress, err)
-			}
-		case g.mode == ModeWrite:
-			if err := g.remove(ctx, found); err != nil {
-				return Record{ID: claim.ID}, err
-			}
-		default:
-			return found, nil
-		}
+// admit refuses a call that can't be guarded as it stands, and turns the guard off
+// for one whose input opts out.
+func (g *Guard) admit(call Call, input []byte, j job) error {
+	if g.keyRequired && call.Key == "" {
+		return ErrNoKey
 	}
-}
-
-// storeTimeout bounds one exchange with the store, so that a store that hangs
-// looks like one that is down.
-const storeTimeout = 10 * time.Second
-
-// offer makes one attempt at a claim.
-func (g *Guard) offer(ctx context.Context, claim Record) (Record, error) {
-	if err := ctx.Err(); err != nil {
-		return Record{}, err
+	if !g.noOptOut && bytes.Contains(input, []byte(NoCache)) {
+		g.mode = ModeOff
 	}
-	limited, cancel := context.WithTimeout(ctx, storeTimeout)
-	defer cancel()
-	found, err := g.store.Claim(limited, claim)
-	if err != nil && errors.Is(ctx.Err(), context.Canceled) {
-		g.release(ctx, claim) // it may have been stored all the same
-		return Record{}, ctx.Err()
-	}
-	return found, unavailable(err)
-}
-
-// remove deletes rec, unless another run has replaced it.
-func (g *Guard) remove(ctx context.Context, rec Record) error {
-	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
-	defer cancel()
-	return unavailable(g.store.Delete(ctx, rec.ID, rec.RunID))
-}
-
-func unavailable(err error) error {
-	if err == nil {
+	if g.partialJSON || g.mode == ModeOff {
 		return nil
 	}
-	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	if err := faithful.Type(reflect.TypeOf(j.value).Elem()); err != nil {
+		return fmt.Errorf("idempotency: the result of %q could not be replayed: %w; %s", cmp.Or(call.Name, call.Key), err, partialHint)
+	}
+	return call.checkInput()
 }
 
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
+func (g *Guard) logLookup(ctx context.Context, found Record) {
+	message := "idempotency: hit"
+	if found.State == Running {
+		message = "idempotency: miss"
 	}
+	g.log.LogAttrs(ctx, slog.LevelDebug, message, slog.String("id", found.ID), slog.String("name", found.Name), slog.String("run_id", found.RunID))
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/regen/regen/idempotency/internal/canonical"
+	"github.com/regen/regen/idempotency/internal/faithful"
 )
 
 // A Call identifies a piece of work. It needs a Key or a Name.
@@ -30,10 +31,15 @@ type Call struct {
 	// order of object members don't count, the order of array items does, and
 	// numbers keep every digit. Pass JSON text as a json.RawMessage.
 	Params any
+
+	// Compared, unless it is nil, is the part of the input that counts: two calls
+	// that agree on it are one, whatever else their Params hold. A record that was
+	// made without it is still matched by Params.
+	Compared any
 }
 
 // ID returns the name of the call's record: in hex, the SHA-256 of its scope,
-// name, version, and key or else parameters.
+// name, version, and key or else compared parameters.
 func (c Call) ID(ctx context.Context) (string, error) {
 	rec, err := c.record(ctx)
 	return rec.ID, err
@@ -46,20 +52,39 @@ func (c Call) record(ctx context.Context) (Record, error) {
 	}
 	input, err := canonical.Marshal(c.Params)
 	if err != nil {
-		return Record{}, fmt.Errorf("idempotency: parameters of %q: %w", cmp.Or(c.Name, c.Key), err)
+		return Record{}, c.badParams(err)
 	}
-	inputHash := digest(string(input))
+	rec := Record{Key: clip(c.Key, maxLabel), Name: clip(c.Name, maxLabel), InputHash: digest(string(input)), Input: input}
+	if c.Compared != nil {
+		compared, err := canonical.Marshal(c.Compared)
+		if err != nil {
+			return Record{}, c.badParams(err)
+		}
+		rec.ComparedHash = digest(string(compared))
+	}
 	kind, value := "key", c.Key
 	if c.Key == "" {
-		kind, value = "params", inputHash
+		kind, value = "params", cmp.Or(rec.ComparedHash, rec.InputHash)
 	}
-	return Record{
-		ID:        digest(c.scope(ctx), c.Name, c.Version, kind, value),
-		Key:       clip(c.Key, maxLabel),
-		Name:      clip(c.Name, maxLabel),
-		InputHash: inputHash,
-		Input:     input,
-	}, nil
+	rec.ID = digest(c.scope(ctx), c.Name, c.Version, kind, value)
+	return rec, nil
+}
+
+// checkInput refuses an input that JSON shows in part, since another that differs
+// in the rest would be given its result.
+func (c Call) checkInput() error {
+	input := c.Params
+	if c.Compared != nil {
+		input = c.Compared
+	}
+	if err := faithful.Input(input); err != nil {
+		return c.badParams(fmt.Errorf("%w; %s", err, partialHint))
+	}
+	return nil
+}
+
+func (c Call) badParams(err error) error {
+	return fmt.Errorf("idempotency: parameters of %q: %w", cmp.Or(c.Name, c.Key), err)
 }
 
 func (c Call) scope(ctx context.Context) string { return cmp.Or(c.Scope, ScopeFromContext(ctx)) }
@@ -67,8 +92,12 @@ func (c Call) scope(ctx context.Context) string { return cmp.Or(c.Scope, ScopeFr
 // innerScope returns the scope of the steps nested in c. A caller's key is part
 // of it, or two orders for the same amount would share one "charge" step; and
 // so is the name beside it, or shipping and refunding one order would share theirs.
-func (c Call) innerScope(ctx context.Context) string {
+// With ownSteps, the record's id stands in for a key.
+func (c Call) innerScope(ctx context.Context, id string, ownSteps bool) string {
 	scope := c.scope(ctx)
+	if c.Key == "" && ownSteps {
+		return scope + "/;" + id
+	}
 	if c.Key != "" {
 		scope += "/" + url.PathEscape(c.Key)
 		if c.Name != "" {
@@ -88,7 +117,8 @@ func ContextWithScope(ctx context.Context, scope string) context.Context {
 
 // ScopeFromContext returns the scope set by [ContextWithScope]. Inside guarded
 // work it returns the enclosing call's scope. If that call has its own key, "/key"
-// follows, or "/key;name" if it also has a name, each path-escaped.
+// follows, or "/key;name" if it also has a name, each path-escaped. If it has
+// none, "/;id" follows under [WithOwnSteps].
 func ScopeFromContext(ctx context.Context) string {
 	scope, _ := ctx.Value(scopeKey{}).(string)
 	return scope

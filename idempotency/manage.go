@@ -9,7 +9,8 @@ import (
 
 // Check returns the record that [Do] would replay or wait for, without running
 // anything or counting a hit. It returns [ErrNotFound] if the work would run, and
-// [ErrKeyReused] if it would be refused. With nil Params, input is not compared.
+// [ErrKeyReused] if it would be refused. With nil Params and Compared, input is not
+// compared.
 func (g *Guard) Check(ctx context.Context, call Call) (Record, error) {
 	want, err := call.record(ctx)
 	if err != nil {
@@ -19,7 +20,7 @@ func (g *Guard) Check(ctx context.Context, call Call) (Record, error) {
 	switch {
 	case err != nil:
 		return Record{}, err
-	case call.Params != nil && rec.InputHash != want.InputHash:
+	case (call.Params != nil || call.Compared != nil) && !rec.sameInput(want):
 		return Record{}, ErrKeyReused
 	case rec.abandoned(g.now()):
 		return Record{}, ErrNotFound
@@ -30,13 +31,18 @@ func (g *Guard) Check(ctx context.Context, call Call) (Record, error) {
 // Get returns the record with an ID, or [ErrNotFound] if there is none or it has
 // expired.
 func (g *Guard) Get(ctx context.Context, id string) (Record, error) {
-	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
-	defer cancel()
-	rec, err := g.store.Get(ctx, id)
+	rec, err := g.stored(ctx, id)
 	if errors.Is(err, ErrNotFound) || err == nil && rec.Expired(g.now()) {
 		return Record{}, ErrNotFound
 	}
-	return rec, unavailable(err)
+	return rec.shown(g.now()), unavailable(err)
+}
+
+// stored returns a record as the store holds it.
+func (g *Guard) stored(ctx context.Context, id string) (Record, error) {
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	return g.store.Get(ctx, id)
 }
 
 // List yields the records that have not expired, less their Result and Input, in
@@ -48,7 +54,7 @@ func (g *Guard) List(ctx context.Context) iter.Seq2[Record, error] {
 				yield(Record{}, unavailable(err))
 				return
 			}
-			if !rec.Expired(g.now()) && !yield(rec, nil) {
+			if !rec.Expired(g.now()) && !yield(rec.shown(g.now()), nil) {
 				return
 			}
 		}
@@ -65,10 +71,10 @@ func (g *Guard) Delete(ctx context.Context, id string) error {
 	return g.remove(ctx, rec)
 }
 
-// Clear removes every record but the claims of work that is still running, and
-// returns how many it removed.
+// Clear removes every record but the claims of work that is still running or
+// whose outcome is [Unknown], and returns how many it removed.
 func (g *Guard) Clear(ctx context.Context) (int, error) {
-	return g.removeAll(ctx, func(rec Record) bool { return rec.State != Running || rec.abandoned(g.now()) })
+	return g.removeAll(ctx, func(rec Record) bool { return rec.finished() || rec.abandoned(g.now()) })
 }
 
 // Evict removes the outcomes that have gone without any replay for unused since
@@ -76,7 +82,7 @@ func (g *Guard) Clear(ctx context.Context) (int, error) {
 // same effect with no call needed.
 func (g *Guard) Evict(ctx context.Context, unused time.Duration) (int, error) {
 	return g.removeAll(ctx, func(rec Record) bool {
-		return rec.State != Running && rec.Hits == 0 && g.now().Sub(rec.EndedAt) >= unused
+		return rec.finished() && rec.Hits == 0 && g.now().Sub(rec.EndedAt) >= unused
 	})
 }
 

@@ -25,7 +25,8 @@ const (
 	ModeOff   Mode = "off"   // run, and leave the store alone
 )
 
-// NoCache is a marker. A call whose parameters hold it anywhere runs in [ModeOff].
+// NoCache is a marker. A call whose parameters hold it anywhere runs in [ModeOff],
+// except under [WithKeyRequired] or [WithAtMostOnce].
 const NoCache = "REGEN_NOCACHE"
 
 const (
@@ -48,6 +49,9 @@ type settings struct {
 	mode  Mode
 	audit bool
 
+	once, keyRequired, partialJSON bool
+	heritage
+
 	wait, lease, maxRun    time.Duration
 	successTTL, failureTTL time.Duration
 	keepReplayed           bool
@@ -55,6 +59,13 @@ type settings struct {
 	clock  func() time.Time
 	random func([]byte) (int, error)
 	log    *slog.Logger
+}
+
+// A heritage holds the settings that a call hands down to its steps.
+type heritage struct {
+	noOptOut bool // NoCache is text like any other
+	ownSteps bool
+	retryIf  func(error) bool
 }
 
 // New returns a guard that keeps its records in store. It fails if an option, or
@@ -146,8 +157,34 @@ func WithKeepReplayed(unused time.Duration) Option {
 // hash is stored.
 func WithAudit() Option { return func(s *settings) { s.audit = true } }
 
-// WithLogger sets where the guard reports faults that no caller is told of. The
-// default is [slog.Default].
+// WithAtMostOnce never runs work again when it is not known how a run ended: its
+// worker died or panicked, its context ended, or it failed with an error of I/O
+// such as a timeout. Calls then get [ErrOutcomeUnknown] until [Guard.Settle].
+//
+// Only the work's own [Retryable] frees the key. Any other failure is replayed
+// for as long as a success. Given to a call, the option leaves its steps alone.
+func WithAtMostOnce() Option { return func(s *settings) { s.once, s.noOptOut = true, true } }
+
+// WithKeyRequired refuses a call that has no Key with [ErrNoKey], where equal
+// parameters would otherwise pass for a retry. Steps of guarded work need none.
+func WithKeyRequired() Option { return func(s *settings) { s.keyRequired, s.noOptOut = true, true } }
+
+// WithOwnSteps keeps the steps of a call that has no Key apart from those of other
+// calls, as a Key does. Steps inherit it.
+func WithOwnSteps() Option { return func(s *settings) { s.ownSteps = true } }
+
+// WithRetryIf treats each error for which retry returns true as [Retryable]. Steps
+// inherit it, and [WithAtMostOnce] overrules it.
+func WithRetryIf(retry func(error) bool) Option { return func(s *settings) { s.retryIf = retry } }
+
+// WithPartialJSON accepts parameters and results with data that JSON leaves out,
+// such as unexported fields. That data is neither compared nor replayed.
+func WithPartialJSON() Option { return func(s *settings) { s.partialJSON = true } }
+
+const partialHint = "WithPartialJSON accepts the loss"
+
+// WithLogger sets where the guard reports faults that no caller is told of, and
+// each hit and miss at debug level. The default is [slog.Default].
 func WithLogger(log *slog.Logger) Option { return func(s *settings) { s.log = cmp.Or(log, s.log) } }
 
 // WithClock sets the source of the times in records. Timers still come from
@@ -179,5 +216,17 @@ func (g *Guard) forCall(ctx context.Context, opts []Option) (*Guard, error) {
 	if m, ok := ctx.Value(modeKey{}).(Mode); ok {
 		opts = append([]Option{WithMode(m)}, opts...)
 	}
+	if outer := runOf(ctx); outer != nil {
+		opts = append([]Option{outer.inherit}, opts...)
+	}
 	return g.with(opts)
+}
+
+// inherit is the option that makes a call a step of work with this heritage.
+func (h heritage) inherit(s *settings) {
+	s.keyRequired = false
+	s.noOptOut, s.ownSteps = s.noOptOut || h.noOptOut, s.ownSteps || h.ownSteps
+	if h.retryIf != nil {
+		s.retryIf = h.retryIf
+	}
 }

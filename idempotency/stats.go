@@ -13,6 +13,7 @@ type Stats struct {
 	Running   int   `json:"running"`
 	Completed int   `json:"completed"`
 	Failed    int   `json:"failed"`
+	Unknown   int   `json:"unknown"`
 	Bytes     int64 `json:"bytes"` // the sum of each record's Size
 	Hits      int64 `json:"hits"`
 
@@ -28,11 +29,32 @@ type Stats struct {
 
 	// Top holds the ten most replayed records, the most replayed first.
 	Top []Record `json:"top"`
+
+	// Unsettled holds up to 100 records that wait for [Guard.Settle], oldest first.
+	Unsettled []Record `json:"unsettled"`
+
+	Lifetimes Lifetimes `json:"lifetimes"`
+}
+
+// Lifetimes says how long outcomes are replayed.
+type Lifetimes struct {
+	// The guard's own settings, which a call may overrule.
+	SuccessSeconds float64 `json:"success_seconds"`
+	FailureSeconds float64 `json:"failure_seconds"`
+	KeepReplayed   bool    `json:"keep_replayed"`
+
+	// Stored counts the outcomes by the lifetime that each has, such as "168h0m0s",
+	// or "kept" for one that does not expire.
+	Stored map[string]int `json:"stored"`
 }
 
 // Stats reads the store's whole list of records and sums it up.
 func (g *Guard) Stats(ctx context.Context) (Stats, error) {
-	s, since := Stats{Top: []Record{}}, weekStart(g.now())
+	s := Stats{Top: []Record{}, Unsettled: []Record{}, Lifetimes: Lifetimes{
+		SuccessSeconds: g.successTTL.Seconds(), FailureSeconds: g.failureTTL.Seconds(), KeepReplayed: g.keepReplayed,
+		Stored: map[string]int{},
+	}}
+	since := weekStart(g.now())
 	for rec, err := range g.List(ctx) {
 		if err != nil {
 			return Stats{}, err
@@ -64,6 +86,12 @@ func (s *Stats) add(rec Record) {
 		s.Completed++
 	case Failed:
 		s.Failed++
+	case Unknown:
+		s.Unknown++
+		s.Unsettled = ranked(s.Unsettled, 100, rec, func(a, b Record) int { return a.StartedAt.Compare(b.StartedAt) })
+	}
+	if rec.finished() {
+		s.Lifetimes.Stored[lifetime(rec)]++
 	}
 	if rec.Hits == 0 {
 		return
@@ -71,10 +99,21 @@ func (s *Stats) add(rec Record) {
 	s.Hits += rec.Hits
 	s.SecondsSaved += float64(rec.Hits) * rec.EndedAt.Sub(rec.StartedAt).Seconds()
 	s.CostSaved += float64(rec.Hits) * rec.Cost
+	s.Top = ranked(s.Top, 10, rec, func(a, b Record) int { return cmp.Compare(b.Hits, a.Hits) })
+}
 
-	rank, _ := slices.BinarySearchFunc(s.Top, rec, func(a, b Record) int {
-		return cmp.Or(cmp.Compare(b.Hits, a.Hits), cmp.Compare(a.ID, b.ID))
+func lifetime(rec Record) string {
+	if rec.ExpiresAt.IsZero() {
+		return "kept"
+	}
+	return rec.ExpiresAt.Sub(rec.EndedAt).String()
+}
+
+// ranked puts rec in its place in list, and returns the first n.
+func ranked(list []Record, n int, rec Record, order func(a, b Record) int) []Record {
+	rank, _ := slices.BinarySearchFunc(list, rec, func(a, b Record) int {
+		return cmp.Or(order(a, b), cmp.Compare(a.ID, b.ID))
 	})
-	s.Top = slices.Insert(s.Top, rank, rec)
-	s.Top = s.Top[:min(len(s.Top), 10)]
+	list = slices.Insert(list, rank, rec)
+	return list[:min(len(list), n)]
 }

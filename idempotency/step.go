@@ -12,8 +12,12 @@ type Step[In, Out any] struct {
 	Name, Version string
 
 	// Key returns the caller's own key for an input. If Key is nil or returns "",
-	// the key is derived from the whole input.
+	// the key is derived from the input.
 	Key func(In) string
+
+	// Compare returns the part of an input that counts, such as an event less its
+	// envelope; see [Call.Compared]. If Compare is nil, all of it does.
+	Compare func(In) any
 
 	// Run does the work.
 	Run func(context.Context, In) (Out, error)
@@ -24,6 +28,9 @@ func (s Step[In, Out]) Call(in In) Call {
 	call := Call{Name: s.Name, Version: s.Version, Params: in}
 	if s.Key != nil {
 		call.Key = s.Key(in)
+	}
+	if s.Compare != nil {
+		call.Compared = s.Compare(in)
 	}
 	return call
 }

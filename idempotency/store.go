@@ -24,7 +24,8 @@ type Store interface {
 
 	// Finish puts rec in place of the running record with the same ID and RunID.
 	// If that run has finished already, it succeeds and changes nothing.
-	// Otherwise it returns [ErrClaimLost].
+	// Otherwise it returns [ErrClaimLost]. It may refuse a record that is too
+	// large with [ErrNotStorable].
 	Finish(ctx context.Context, rec Record) error
 
 	// Get returns a record, or [ErrNotFound].
@@ -46,6 +47,10 @@ const (
 	Running   State = "running"
 	Completed State = "completed"
 	Failed    State = "failed"
+
+	// Unknown is how a guard shows a claim of [WithAtMostOnce] whose run has
+	// stopped without an outcome. No store holds this state.
+	Unknown State = "unknown"
 )
 
 // A Record is what a [Store] knows of one key: a claim while the work runs, and
@@ -58,17 +63,27 @@ type Record struct {
 	RunID     string `json:"run_id"` // random; fences out every other run
 	State     State  `json:"state"`
 
+	// ComparedHash is the hash of [Call.Compared]. Where two records both have
+	// one, it takes the place of InputHash.
+	ComparedHash string `json:"compared_hash,omitempty"`
+
 	StartedAt    time.Time `json:"started_at"`
 	EndedAt      time.Time `json:"ended_at,omitzero"`
 	Deadline     time.Time `json:"deadline,omitzero"`       // when a claim's lease ends
 	ExpiresAt    time.Time `json:"expires_at,omitzero"`     // zero means never
 	KeepReplayed bool      `json:"keep_replayed,omitempty"` // a replay clears ExpiresAt
 
+	// Lifetime, on a claim of [WithAtMostOnce], is how long to keep the outcome
+	// that [Guard.Settle] may give it.
+	Lifetime time.Duration `json:"lifetime_ns,omitempty"`
+
 	Result []byte  `json:"-"`               // JSON
 	Input  []byte  `json:"-"`               // canonical JSON; see [WithAudit]
 	Error  string  `json:"error,omitempty"` // a failed run's message
 	Size   int64   `json:"size"`            // of Result, Input and Error, in bytes
 	Cost   float64 `json:"cost,omitempty"`  // see [ReportCost]
+
+	Labels map[string]string `json:"labels,omitempty"` // see [Label]
 
 	Hits    int64     `json:"hits"`
 	LastHit time.Time `json:"last_hit,omitzero"`
@@ -82,9 +97,20 @@ func (r Record) Expired(now time.Time) bool {
 	return r.ID == "" || !r.ExpiresAt.IsZero() && !now.Before(r.ExpiresAt)
 }
 
+// finished reports whether r holds an outcome.
+func (r Record) finished() bool { return r.State == Completed || r.State == Failed }
+
 // abandoned reports whether r is a claim whose lease has ended.
 func (r Record) abandoned(now time.Time) bool {
 	return r.State == Running && !now.Before(r.Deadline)
+}
+
+// sameInput reports whether r and other were made for inputs that count as one.
+func (r Record) sameInput(other Record) bool {
+	if r.ComparedHash != "" && other.ComparedHash != "" {
+		return r.ComparedHash == other.ComparedHash
+	}
+	return r.InputHash == other.InputHash
 }
 
 // Meet returns what the stored record r becomes when claim arrives, and whether
@@ -97,7 +123,7 @@ func (r Record) abandoned(now time.Time) bool {
 //   - A finished record of the same input counts a hit.
 //   - Any other record stays as it is.
 func (r Record) Meet(claim Record) (next Record, changed bool) {
-	now, sameInput := claim.StartedAt, r.InputHash == claim.InputHash
+	now, sameInput := claim.StartedAt, r.sameInput(claim)
 	switch {
 	case r.Expired(now), sameInput && r.abandoned(now):
 		return claim, claim.RunID != ""

@@ -1,0 +1,124 @@
+package idempotency
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+)
+
+// A claim of WithAtMostOnce is an ordinary claim that never expires, and whose
+// deadline is stored a century late. So no store lets it be taken over, and no
+// program does, even one that knows nothing of the option. Its true deadline tells
+// a live run from an unknown outcome. A worker that does not know the outcome
+// itself says so at once, with the deadline givenUp.
+const closedFor = 100 * 365 * day
+
+var givenUp = time.Date(2250, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// closing returns claim in the form that closes its key.
+func (g *Guard) closing(claim Record) Record {
+	claim.Deadline, claim.ExpiresAt, claim.Lifetime = claim.Deadline.Add(closedFor), time.Time{}, g.successTTL.Truncate(time.Millisecond)
+	return claim
+}
+
+// shown returns a stored record as callers are to see it at now.
+func (r Record) shown(now time.Time) Record {
+	switch {
+	case r.State != Running, !r.ExpiresAt.IsZero(), r.Deadline.Sub(r.StartedAt) < closedFor:
+	case r.Deadline.Equal(givenUp):
+		r.State, r.Deadline = Unknown, time.Time{}
+	default:
+		if r.Deadline = r.Deadline.Add(-closedFor); r.abandoned(now) {
+			r.State = Unknown
+		}
+	}
+	return r
+}
+
+// giveUp shows that claim's outcome is unknown, without the wait for its lease.
+func (g *Guard) giveUp(ctx context.Context, claim Record) {
+	err := g.extend(context.WithoutCancel(ctx), claim, givenUp.Add(-closedFor), storeTimeout)
+	if !errors.Is(err, ErrClaimLost) { // after any other error, the lease's end does as well
+		g.log.ErrorContext(ctx, "idempotency: the outcome is unknown, and the key is closed until it is settled", "id", claim.ID, "key", claim.Key)
+	}
+}
+
+func closedError(rec Record) error {
+	return fmt.Errorf("%w: the run that began at %s left none; find out what it did, and settle the record %s",
+		ErrOutcomeUnknown, rec.StartedAt.Format(time.RFC3339), rec.ID)
+}
+
+// judgeOnce is judge under WithAtMostOnce, where only the work itself can say that
+// it had no effect.
+func judgeOnce(err error, interrupted bool) (ending, error) {
+	mark, marked := errors.AsType[retryableError](err)
+	_, ofIO := errors.AsType[ioError](err)
+	switch {
+	case errors.Is(err, ErrOutcomeUnknown):
+		return closed, err
+	case marked && !mark.ofStep:
+		return freed, err
+	case interrupted, ofIO, retryable(err), isAny(err, context.Canceled, io.EOF, io.ErrUnexpectedEOF):
+		return closed, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+	}
+	return recorded, err
+}
+
+// An ioError is an error of packages net, net/url, os or syscall, or a deadline's.
+// It leaves open how far a request came.
+type ioError interface {
+	error
+	Timeout() bool
+}
+
+// fromStep returns the error of a step as the work of r is to see it. That the
+// step may be run again does not mean that all the work before it may.
+func (r *running) fromStep(err error) error {
+	if _, marked := errors.AsType[retryableError](err); marked && r != nil && r.once {
+		return retryableError{err, true}
+	}
+	return err
+}
+
+// Settle gives a record in the state [Unknown] the outcome that its work would
+// have returned, once someone has found out what it did:
+//
+//	g.Settle(ctx, id, receipt, nil)                 // it succeeded: replay receipt
+//	g.Settle(ctx, id, nil, errors.New("declined"))  // it failed: replay the failure
+//	g.Settle(ctx, id, nil, Retryable(errNeverSent)) // it had no effect: free the key
+//
+// It returns [ErrNotFound], or [ErrNotUnknown] for a record in any other state. A
+// worker that was only paused may still have its effect: stop it before you settle.
+func (g *Guard) Settle(ctx context.Context, id string, result any, outcome error) error {
+	encoded, err := g.encode(result)
+	if err != nil {
+		return err
+	}
+	rec, err := g.Get(ctx, id)
+	if err != nil {
+		return err
+	}
+	if rec.State != Unknown {
+		return fmt.Errorf("%w: record %s is %s", ErrNotUnknown, id, rec.State)
+	}
+
+	asRun := *g
+	asRun.once, asRun.successTTL = true, cmp.Or(rec.Lifetime, g.successTTL)
+	rec.EndedAt = g.now()
+	if _, free := errors.AsType[retryableError](outcome); free {
+		rec = void(rec)
+	} else {
+		rec = asRun.outcome(rec, encoded, outcome)
+	}
+	switch stands, err := g.conclude(ctx, rec); {
+	case errors.Is(err, ErrClaimLost), err == nil && !stands.sameOutcome(rec):
+		return fmt.Errorf("%w: record %s was finished, settled or deleted meanwhile", ErrNotUnknown, id)
+	case errors.Is(err, ErrNotStorable):
+		return err
+	default:
+		return unavailable(err)
+	}
+}
