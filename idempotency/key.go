@@ -3,9 +3,6 @@ package idempotency
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/url"
@@ -54,19 +51,19 @@ func (c Call) record(ctx context.Context) (Record, error) {
 	if err != nil {
 		return Record{}, c.badParams(err)
 	}
-	rec := Record{Key: clip(c.Key, maxLabel), Name: clip(c.Name, maxLabel), InputHash: digest(string(input)), Input: input}
+	rec := Record{Key: clip(c.Key, maxLabel), Name: clip(c.Name, maxLabel), InputHash: canonical.Digest(string(input)), Input: input}
 	if c.Compared != nil {
 		compared, err := canonical.Marshal(c.Compared)
 		if err != nil {
 			return Record{}, c.badParams(err)
 		}
-		rec.ComparedHash = digest(string(compared))
+		rec.ComparedHash = canonical.Digest(string(compared))
 	}
 	kind, value := "key", c.Key
 	if c.Key == "" {
 		kind, value = "params", cmp.Or(rec.ComparedHash, rec.InputHash)
 	}
-	rec.ID = digest(c.scope(ctx), c.Name, c.Version, kind, value)
+	rec.ID = canonical.Digest(c.scope(ctx), c.Name, c.Version, kind, value)
 	return rec, nil
 }
 
@@ -122,16 +119,6 @@ func ContextWithScope(ctx context.Context, scope string) context.Context {
 func ScopeFromContext(ctx context.Context) string {
 	scope, _ := ctx.Value(scopeKey{}).(string)
 	return scope
-}
-
-// digest hashes fields, each after its length so that no two lists run together.
-func digest(fields ...string) string {
-	var buf []byte
-	for _, f := range fields {
-		buf = append(binary.BigEndian.AppendUint64(buf, uint64(len(f))), f...)
-	}
-	sum := sha256.Sum256(buf)
-	return hex.EncodeToString(sum[:])
 }
 
 // Limits on the text that a record holds outside its result, in bytes.

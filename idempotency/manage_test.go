@@ -112,6 +112,10 @@ func TestStats(t *testing.T) {
 		want := idempotency.Stats{
 			Entries: 4, Running: 1, Completed: 2, Failed: 1, Bytes: int64(len("1" + "2" + "3card declined")),
 			Hits: 3, WeekHits: 2, WeekRuns: 2, HitRate: 0.5, SecondsSaved: 6, CostSaved: 2.25, Top: got.Top,
+			Unsettled: []idempotency.Record{},
+			Lifetimes: idempotency.Lifetimes{
+				SuccessSeconds: (30 * day).Seconds(), FailureSeconds: 3600, Stored: map[string]int{"720h0m0s": 2, "1h0m0s": 1},
+			},
 		}
 		if !reflect.DeepEqual(got, want) || len(got.Top) != 1 {
 			p.Errorf("got  %+v\nwant %+v", got, want)

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"go/build"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -206,13 +207,14 @@ func TestFailedJobResumesFromItsFinishedSteps(t *testing.T) {
 }
 
 func TestImportsTheStandardLibraryAlone(t *testing.T) {
-	for _, dir := range []string{".", "internal/canonical"} {
+	dirs := []string{".", "internal/canonical", "internal/faithful"}
+	for _, dir := range dirs {
 		pkg, err := build.ImportDir(dir, 0)
 		if err != nil {
 			t.Fatal(err)
 		}
 		for _, path := range pkg.Imports {
-			if strings.Contains(path, ".") && !strings.HasSuffix(path, "/internal/canonical") {
+			if _, own, _ := strings.Cut(path, "/idempotency/"); strings.Contains(path, ".") && !slices.Contains(dirs, own) {
 				t.Errorf("%s imports %s", pkg.Name, path)
 			}
 		}

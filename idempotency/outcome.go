@@ -1,6 +1,7 @@
 package idempotency
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -93,7 +94,8 @@ func void(ended Record) Record {
 
 // sameOutcome reports whether r and other record one ending of one run.
 func (r Record) sameOutcome(other Record) bool {
-	return r.RunID == other.RunID && r.State == other.State && r.EndedAt.Equal(other.EndedAt) && r.Error == other.Error
+	return r.RunID == other.RunID && r.State == other.State && r.EndedAt.Equal(other.EndedAt) &&
+		r.Error == other.Error && bytes.Equal(r.Result, other.Result)
 }
 
 // conclude ends a run with rec, unless it has ended already, and returns the

@@ -61,23 +61,31 @@ const claimOrHitUpdate = "SET v = if_not_exists(v, :version), " +
 	"deadline_ms = if_not_exists(deadline_ms, :deadline), " +
 	"expires_ms = if_not_exists(hit_expires_ms, :expires) + :zero, " +
 	"#ttl = if_not_exists(hit_ttl, :ttl) + :zero, " +
-	"last_hit_ms = :now " +
-	"ADD hits :one, %s :one"
+	"last_hit_ms = :now"
 
 // claimOrHit claims an absent item or counts a hit on a finished one. Any other
 // item fails the condition.
 func (s *Store) claimOrHit(ctx context.Context, claim idempotency.Record) (item, error) {
-	cond := "v = :version AND input_hash = :hash AND run_state <> :running AND expires_ms > :now"
-	if claim.RunID != "" {
-		cond = "attribute_not_exists(pk) OR (" + cond + ")"
-	}
 	it, today := s.newItem(claim), claim.StartedAt.UTC().Format(time.DateOnly)
-	return s.update(ctx, claim.ID, fmt.Sprintf(claimOrHitUpdate, dayAttribute(today)), cond, values{
+	change, sameInput := claimOrHitUpdate, "input_hash = :hash"
+	vals := values{
 		":version": it.Version, ":shard": it.ListPK, ":id": it.ListSK, ":key": it.Key, ":name": it.Name,
 		":hash": it.InputHash, ":claimant": it.RunID, ":running": idempotency.Running,
 		":now": it.StartedAt, ":deadline": it.Deadline, ":expires": it.ExpiresAt, ":ttl": it.TTL,
 		":zero": 0, ":one": 1,
-	})
+	}
+	if it.ComparedHash != "" {
+		change, vals[":compared"] = change+", compared_hash = if_not_exists(compared_hash, :compared)", it.ComparedHash
+		sameInput = "(compared_hash = :compared OR (attribute_not_exists(compared_hash) AND input_hash = :hash))"
+	}
+	if it.Lifetime != 0 {
+		change, vals[":lifetime"] = change+", lifetime_ms = if_not_exists(lifetime_ms, :lifetime)", it.Lifetime
+	}
+	cond := "v = :version AND " + sameInput + " AND run_state <> :running AND expires_ms > :now"
+	if claim.RunID != "" {
+		cond = "attribute_not_exists(pk) OR (" + cond + ")"
+	}
+	return s.update(ctx, claim.ID, fmt.Sprintf("%s ADD hits :one, %s :one", change, dayAttribute(today)), cond, vals)
 }
 
 // replay returns the record of an item that was just claimed or hit, after the

@@ -2,7 +2,8 @@
 // results over 32 KiB in its S3 bucket.
 //
 // A first run takes two calls to DynamoDB and a replay one, which also counts
-// the hit. Nothing runs in the background, so the store suits Lambda.
+// the hit. Nothing runs in the background, so the store suits Lambda. With [Write],
+// the second of those calls also makes the work's own writes.
 //
 // The table has the string keys pk and sk, TTL on ttl, and a global index named
 // "listing" on the strings list_pk and list_sk. The bucket needs the lifecycle
@@ -13,11 +14,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/feature/dynamodb/attributevalue"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -25,7 +24,8 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-// DynamoDBClient is the part of [dynamodb.Client] that the store uses.
+// DynamoDBClient is the part of [dynamodb.Client] that the store uses. [Write]
+// also needs TransactWriteItems.
 type DynamoDBClient interface {
 	GetItem(context.Context, *dynamodb.GetItemInput, ...func(*dynamodb.Options)) (*dynamodb.GetItemOutput, error)
 	PutItem(context.Context, *dynamodb.PutItemInput, ...func(*dynamodb.Options)) (*dynamodb.PutItemOutput, error)
@@ -46,8 +46,11 @@ type S3Client interface {
 type Config struct {
 	DynamoDB DynamoDBClient
 	Table    string
-	S3       S3Client
-	Bucket   string
+
+	// S3 and Bucket may both be left out. A result must then fit in its item, and
+	// one over 390 KiB gets [idempotency.ErrNotStorable].
+	S3     S3Client
+	Bucket string
 
 	// Namespace is optional. Stores that share a table see only the records of
 	// their own namespace.
@@ -59,8 +62,8 @@ type Store struct{ cfg Config }
 
 // New returns a store, without calling AWS.
 func New(cfg Config) (*Store, error) {
-	if cfg.DynamoDB == nil || cfg.Table == "" || cfg.S3 == nil || cfg.Bucket == "" {
-		return nil, errors.New("ddbstore: set DynamoDB, Table, S3 and Bucket in the Config")
+	if cfg.DynamoDB == nil || cfg.Table == "" || (cfg.S3 == nil) != (cfg.Bucket == "") {
+		return nil, errors.New("ddbstore: set DynamoDB and Table in the Config, and both of S3 and Bucket or neither")
 	}
 	return &Store{cfg}, nil
 }
@@ -81,19 +84,11 @@ func (s *Store) Extend(ctx context.Context, id, runID string, deadline time.Time
 
 // Finish implements [idempotency.Store].
 func (s *Store) Finish(ctx context.Context, rec idempotency.Record) error {
-	it := s.newItem(rec)
-	it.HitExpiresAt = it.ExpiresAt
-	if len(rec.Result)+len(rec.Input) > maxInline {
-		it.Result, it.Input, it.Object = nil, nil, objectKey(rec)
-		if err := s.upload(ctx, it.Object, rec); err != nil {
-			return err
-		}
-	} else if rec.KeepReplayed {
-		it.HitExpiresAt = never // with an object, that is left to keep
+	it, err := s.finishedItem(ctx, rec)
+	if err != nil {
+		return err
 	}
-	it.HitTTL = ttl(it.HitExpiresAt)
-
-	err := s.put(ctx, it, running, values{":run": rec.RunID, ":running": idempotency.Running})
+	err = s.put(ctx, it, running, values{":run": rec.RunID, ":running": idempotency.Running})
 	if !conditionFailed(err) {
 		return err
 	}
@@ -104,6 +99,25 @@ func (s *Store) Finish(ctx context.Context, rec idempotency.Record) error {
 		return err
 	}
 	return errors.Join(idempotency.ErrClaimLost, s.discard(ctx, it.Object))
+}
+
+// finishedItem returns the item of an outcome, once S3 has what does not fit in it.
+func (s *Store) finishedItem(ctx context.Context, rec idempotency.Record) (item, error) {
+	it := s.newItem(rec)
+	it.HitExpiresAt = it.ExpiresAt
+	switch size := len(rec.Result) + len(rec.Input); {
+	case s.cfg.S3 != nil && size > maxInline:
+		it.Result, it.Input, it.Object = nil, nil, objectKey(rec)
+		if err := s.upload(ctx, it.Object, rec); err != nil {
+			return item{}, err
+		}
+	case size+len(it.Error)+len(it.Labels) > maxPayload:
+		return item{}, fmt.Errorf("%w: it has %d bytes, and an item holds %d: give the store a bucket", idempotency.ErrNotStorable, size, maxPayload)
+	case rec.KeepReplayed:
+		it.HitExpiresAt = never // with an object, that is left to keep
+	}
+	it.HitTTL = ttl(it.HitExpiresAt)
+	return it, nil
 }
 
 // Get implements [idempotency.Store].
@@ -124,7 +138,7 @@ func (s *Store) Get(ctx context.Context, id string) (idempotency.Record, error) 
 
 // Delete implements [idempotency.Store].
 func (s *Store) Delete(ctx context.Context, id, runID string) error {
-	out, err := s.cfg.DynamoDB.DeleteItem(ctx, &dynamodb.DeleteItemInput{
+	out, err := patiently(ctx, s.cfg.DynamoDB.DeleteItem, dynamodb.DeleteItemInput{
 		TableName:                 &s.cfg.Table,
 		Key:                       s.primaryKey(id),
 		ConditionExpression:       aws.String(sameRun),
@@ -141,95 +155,4 @@ func (s *Store) Delete(ctx context.Context, id, runID string) error {
 		return err
 	}
 	return s.discard(ctx, old.Object)
-}
-
-func (s *Store) get(ctx context.Context, id string) (item, error) {
-	out, err := s.cfg.DynamoDB.GetItem(ctx, &dynamodb.GetItemInput{
-		TableName: &s.cfg.Table, Key: s.primaryKey(id), ConsistentRead: aws.Bool(true),
-	})
-	if err != nil {
-		return item{}, s.tableError(err)
-	}
-	return decode(out.Item)
-}
-
-// current returns the item that made a condition fail, from the error if it is
-// there and otherwise from the table.
-func (s *Store) current(ctx context.Context, id string, err error) (item, error) {
-	if failure, ok := errors.AsType[*types.ConditionalCheckFailedException](err); ok && len(failure.Item) > 0 {
-		return decode(failure.Item)
-	}
-	return s.get(ctx, id)
-}
-
-// Conditions on an item.
-const (
-	sameRun = "run_id = :run"
-	running = sameRun + " AND run_state = :running"
-)
-
-// values gives the placeholders of an expression their values.
-type values map[string]any
-
-func (s *Store) put(ctx context.Context, it item, cond string, vals values) error {
-	attrs, err := attributevalue.MarshalMap(it)
-	if err != nil {
-		return err
-	}
-	encoded, err := attributevalue.MarshalMap(vals)
-	if err != nil {
-		return err
-	}
-	_, err = s.cfg.DynamoDB.PutItem(ctx, &dynamodb.PutItemInput{
-		TableName:                           &s.cfg.Table,
-		Item:                                attrs,
-		ConditionExpression:                 &cond,
-		ExpressionAttributeValues:           encoded,
-		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
-	})
-	return s.tableError(err)
-}
-
-// update changes an item and returns it as it is afterwards. The change calls
-// the attribute ttl, a reserved word, #ttl.
-//
-// Expressions are plain text because the emulator of "regen dev" misreads those
-// of the SDK's builder.
-func (s *Store) update(ctx context.Context, id, change, cond string, vals values) (item, error) {
-	encoded, err := attributevalue.MarshalMap(vals)
-	if err != nil {
-		return item{}, err
-	}
-	in := &dynamodb.UpdateItemInput{
-		TableName:                           &s.cfg.Table,
-		Key:                                 s.primaryKey(id),
-		UpdateExpression:                    &change,
-		ConditionExpression:                 &cond,
-		ExpressionAttributeValues:           encoded,
-		ReturnValues:                        types.ReturnValueAllNew,
-		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
-	}
-	if strings.Contains(change, "#ttl") {
-		in.ExpressionAttributeNames = map[string]string{"#ttl": "ttl"}
-	}
-	out, err := s.cfg.DynamoDB.UpdateItem(ctx, in)
-	if err != nil {
-		return item{}, s.tableError(err)
-	}
-	return decode(out.Attributes)
-}
-
-func conditionFailed(err error) bool {
-	_, ok := errors.AsType[*types.ConditionalCheckFailedException](err)
-	return ok
-}
-
-func (s *Store) tableError(err error) error {
-	if _, missing := errors.AsType[*types.ResourceNotFoundException](err); missing {
-		return fmt.Errorf(`table %q or its index not found: run "regen init", or name another table: %w`, s.cfg.Table, err)
-	}
-	if err != nil {
-		return fmt.Errorf("table %q: %w", s.cfg.Table, err)
-	}
-	return nil
 }

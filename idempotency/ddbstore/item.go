@@ -2,6 +2,7 @@ package ddbstore
 
 import (
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"strings"
 	"time"
@@ -41,6 +42,10 @@ type item struct {
 	RunID     string            `dynamodbav:"run_id"`
 	State     idempotency.State `dynamodbav:"run_state"`
 
+	ComparedHash string `dynamodbav:"compared_hash,omitempty"`
+	Lifetime     int64  `dynamodbav:"lifetime_ms,omitempty"`
+	Labels       []byte `dynamodbav:"labels_json,omitempty"`
+
 	StartedAt int64 `dynamodbav:"started_ms"`
 	EndedAt   int64 `dynamodbav:"ended_ms,omitempty"`
 	Deadline  int64 `dynamodbav:"deadline_ms"`
@@ -63,6 +68,7 @@ type item struct {
 	Hits      int64 `dynamodbav:"hits,omitempty"`
 	LastHit   int64 `dynamodbav:"last_hit_ms,omitempty"`
 	dailyHits map[string]int64
+	labels    map[string]string
 }
 
 // primaryKey returns the key of the item for a record's ID.
@@ -89,6 +95,7 @@ func (s *Store) newItem(rec idempotency.Record) item {
 		Version: formatVersion,
 		Key:     rec.Key, Name: rec.Name, InputHash: rec.InputHash, RunID: rec.RunID, State: rec.State,
 		StartedAt: millis(rec.StartedAt), EndedAt: millis(rec.EndedAt), Deadline: millis(rec.Deadline),
+		ComparedHash: rec.ComparedHash, Lifetime: rec.Lifetime.Milliseconds(),
 		ExpiresAt: never, KeepReplayed: rec.KeepReplayed,
 		Result: rec.Result, Input: rec.Input, Error: rec.Error, Size: rec.Size, Cost: rec.Cost,
 	}
@@ -96,6 +103,9 @@ func (s *Store) newItem(rec idempotency.Record) item {
 		it.ExpiresAt = millis(rec.ExpiresAt)
 	}
 	it.TTL = ttl(it.ExpiresAt)
+	if len(rec.Labels) > 0 {
+		it.Labels, _ = json.Marshal(rec.Labels) // strings always encode
+	}
 	return it
 }
 
@@ -104,10 +114,13 @@ func (it item) record() idempotency.Record {
 		ID: it.ListSK, Key: it.Key, Name: it.Name, InputHash: it.InputHash, RunID: it.RunID, State: it.State,
 		StartedAt: instant(it.StartedAt), EndedAt: instant(it.EndedAt), Deadline: instant(it.Deadline),
 		ExpiresAt: instant(it.ExpiresAt), KeepReplayed: it.KeepReplayed,
+		ComparedHash: it.ComparedHash, Labels: it.labels,
 		Result: it.Result, Input: it.Input, Error: it.Error, Size: it.Size, Cost: it.Cost,
 	}
-	// On a claim these attributes are a by-product of the update that made it.
-	if it.State != idempotency.Running {
+	// The update that claims or hits leaves each state the other's attributes.
+	if it.State == idempotency.Running {
+		rec.Lifetime = time.Duration(it.Lifetime) * time.Millisecond
+	} else {
 		rec.Hits, rec.LastHit, rec.DailyHits = it.Hits, instant(it.LastHit), it.dailyHits
 	}
 	return rec
@@ -124,6 +137,11 @@ func decode(attrs attributes) (item, error) {
 	}
 	if it.Version != formatVersion {
 		return item{}, fmt.Errorf("item %s has format %d, and this program reads %d: upgrade it", it.PK, it.Version, formatVersion)
+	}
+	if it.Labels != nil {
+		if err := json.Unmarshal(it.Labels, &it.labels); err != nil {
+			return item{}, fmt.Errorf("the labels of item %s are damaged: %w", it.PK, err)
+		}
 	}
 	for name, value := range attrs {
 		if day, ok := strings.CutPrefix(name, dayPrefix); ok {

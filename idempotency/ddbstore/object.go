@@ -3,6 +3,7 @@ package ddbstore
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/gob"
 	"errors"
 	"fmt"
@@ -18,6 +19,10 @@ import (
 // is far below DynamoDB's limit because a hit is a write, charged by item size.
 const maxInline = 32 << 10
 
+// maxPayload takes its place where there is no bucket. It leaves room for the rest
+// of an item, and for the counters that hits add.
+const maxPayload = maxItem - 10<<10
+
 // A LifecycleRule asks that the objects under Prefix expire Days after they
 // were made.
 type LifecycleRule struct {
@@ -32,9 +37,10 @@ func Lifecycle() []LifecycleRule {
 	return []LifecycleRule{{"idempotency/10d/", 10}, {"idempotency/100d/", 100}, {"idempotency/1000d/", 1000}}
 }
 
-// objectKey is unique to a run, so one that was fenced out overwrites nothing.
+// objectKey is unique to a run and its result, so an outcome that was fenced out
+// overwrites nothing.
 func objectKey(rec idempotency.Record) string {
-	name := rec.ID + "/" + rec.RunID
+	name := fmt.Sprintf("%s/%s-%.8x", rec.ID, rec.RunID, sha256.Sum256(rec.Result))
 	for _, rule := range Lifecycle() {
 		life := time.Duration(rule.Days-1) * 24 * time.Hour // a day is left for clocks to differ
 		if !rec.ExpiresAt.IsZero() && rec.ExpiresAt.Sub(rec.EndedAt) <= life {
@@ -66,6 +72,9 @@ func (s *Store) load(ctx context.Context, it item) (idempotency.Record, error) {
 	rec := it.record()
 	if it.Object == "" {
 		return rec, nil
+	}
+	if s.cfg.S3 == nil {
+		return idempotency.Record{}, fmt.Errorf("record %s has its result in S3, at %s: give the store its bucket", rec.ID, it.Object)
 	}
 	out, err := s.cfg.S3.GetObject(ctx, &s3.GetObjectInput{Bucket: &s.cfg.Bucket, Key: &it.Object})
 	// Without s3:ListBucket, S3 calls a missing object forbidden.
@@ -106,7 +115,7 @@ func (s *Store) keep(ctx context.Context, it item, rec idempotency.Record) error
 
 // discard deletes an object, if key names one.
 func (s *Store) discard(ctx context.Context, key string) error {
-	if key == "" {
+	if key == "" || s.cfg.S3 == nil {
 		return nil
 	}
 	_, err := s.cfg.S3.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.cfg.Bucket, Key: &key})

@@ -169,5 +169,6 @@ func (s *Store) remove(id string) {
 // clone copies rec, so that the store and its callers share no memory.
 func clone(rec idempotency.Record) idempotency.Record {
 	rec.Result, rec.Input, rec.DailyHits = bytes.Clone(rec.Result), bytes.Clone(rec.Input), maps.Clone(rec.DailyHits)
+	rec.Labels = maps.Clone(rec.Labels)
 	return rec
 }

@@ -47,7 +47,7 @@ func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (idempotenc
 	if err != nil {
 		return idempotency.Record{}, err
 	}
-	args := append([]any{claim.RunID, claim.InputHash, millis(now), dayField(now), dayField(now.AddDate(0, 0, -7))}, hash...)
+	args := append([]any{claim.RunID, claim.InputHash, claim.ComparedHash, millis(now), dayField(now), dayField(now.AddDate(0, 0, -7))}, hash...)
 	fields, err := claimScript.Run(ctx, s.client, s.key(claim.ID), args...).StringSlice()
 	if err != nil || len(fields) == 0 {
 		return claim, err
@@ -151,11 +151,15 @@ func encode(rec idempotency.Record, now time.Time) ([]any, error) {
 	if !rec.ExpiresAt.IsZero() {
 		life = max(1, millis(rec.ExpiresAt)-millis(now))
 	}
-	return []any{
+	args := []any{
 		life, "record", text, "result", rec.Result, "input", rec.Input,
 		"run_id", rec.RunID, "state", string(rec.State), "input_hash", rec.InputHash,
 		"deadline", millis(rec.Deadline), "expires", millis(rec.ExpiresAt), "keep", rec.KeepReplayed,
-	}, err
+	}
+	if rec.ComparedHash != "" {
+		args = append(args, "compared_hash", rec.ComparedHash)
+	}
+	return args, err
 }
 
 func decode(fields map[string]string) (idempotency.Record, error) {

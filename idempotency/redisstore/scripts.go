@@ -7,6 +7,7 @@ import "github.com/redis/go-redis/v9"
 //	record                      the record as it was claimed or finished, in JSON
 //	result, input               its large fields
 //	run_id, state, input_hash   copies for the scripts to test
+//	compared_hash               likewise, if the record has one
 //	deadline, expires, keep     likewise, times in epoch milliseconds and 0 for none
 //	hits, last_hit, hits:DATE   the counters
 //
@@ -25,19 +26,22 @@ end
 // claimScript is idempotency.Record.Meet. It returns the hash, or nothing for the
 // claim itself.
 var claimScript = redis.NewScript(put + `
-local run_id, input_hash, now, today, oldest = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
-local state, hash, deadline, expires, keep =
-	unpack(redis.call('HMGET', KEYS[1], 'state', 'input_hash', 'deadline', 'expires', 'keep'))
+local run_id, input_hash, compared_hash, now, today, oldest = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5], ARGV[6]
+local state, hash, compared, deadline, expires, keep =
+	unpack(redis.call('HMGET', KEYS[1], 'state', 'input_hash', 'compared_hash', 'deadline', 'expires', 'keep'))
+
+local same_input = hash == input_hash
+if compared and compared_hash ~= '' then same_input = compared == compared_hash end
 
 local expired = not state or (expires ~= '0' and tonumber(expires) <= now)
-if expired or (state == 'running' and hash == input_hash and tonumber(deadline) <= now) then
-	if run_id ~= '' then put(6) end
+if expired or (state == 'running' and same_input and tonumber(deadline) <= now) then
+	if run_id ~= '' then put(7) end
 	return {}
 end
 
-if state ~= 'running' and hash == input_hash then
+if state ~= 'running' and same_input then
 	redis.call('HINCRBY', KEYS[1], 'hits', 1)
-	redis.call('HSET', KEYS[1], 'last_hit', ARGV[3])
+	redis.call('HSET', KEYS[1], 'last_hit', ARGV[4])
 	if redis.call('HINCRBY', KEYS[1], today, 1) == 1 then
 		for _, name in ipairs(redis.call('HKEYS', KEYS[1])) do
 			if string.sub(name, 1, 5) == 'hits:' and name < oldest then redis.call('HDEL', KEYS[1], name) end

@@ -45,7 +45,8 @@ const (
 // claims delete what has expired.
 type Store struct {
 	// An outcome waits for the disk. Claims and hits don't: a power cut that
-	// loses a claim has also ended its run.
+	// loses a claim has also ended its run. A claim that never expires does, since
+	// it is there to outlast its run.
 	durable, quick *sql.DB
 
 	nextSweep atomic.Int64 // epoch milliseconds
@@ -109,7 +110,11 @@ func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (next idemp
 	if err := s.sweep(ctx, claim.StartedAt); err != nil {
 		return next, err
 	}
-	err = change(ctx, s.quick, claim.ID, func(tx *sql.Tx, old idempotency.Record) error {
+	db := s.quick
+	if claim.ExpiresAt.IsZero() {
+		db = s.durable
+	}
+	err = change(ctx, db, claim.ID, func(tx *sql.Tx, old idempotency.Record) error {
 		var changed bool
 		if next, changed = old.Meet(claim); !changed {
 			return nil
