@@ -10,7 +10,8 @@
 // the product.
 //
 // One seed in 13 also has a rollout: a run of its own, on an origin whose builds
-// replace each other.
+// replace each other. Every seed has a run of payments, which are guarded by
+// staged writes or at most once.
 //
 // The files go by subject:
 //
@@ -19,6 +20,7 @@
 //	site, origin, reply                 the pages, and how the origin serves them
 //	build, cache                        its builds, and a cache of its own
 //	rollout, announce                   a deploy, and who tells regen of it
+//	payments, bank, operator            money, and who settles an unknown outcome
 //	activity, order, guard              what is asked of regen
 //	visitor, visit, connection          and by visitors
 //	promises, history, recovery         checks of the protocol and the guard
@@ -30,6 +32,7 @@
 //	make sim                                     100,000 seeds, or 30 minutes
 //	go test ./tests/sim -run Seeds -seed 17 -v   one seed, with its whole trace
 //	go test ./tests/sim -run Seeds -rollouts     each seed's rollout, and nothing else
+//	go test ./tests/sim -run Seeds -payments     likewise, its payments
 //
 // docs/guarantees.md says what each promise covers.
 package sim

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -45,7 +46,11 @@ type cell struct {
 }
 
 func cellOf(r idempotency.Record) cell {
-	return cell{r.RunID, r.InputHash, r.State, r.Deadline.UnixMilli(), r.ExpiresAt.UnixMilli(), string(r.Result)}
+	c := cell{r.RunID, r.InputHash, r.State, r.Deadline.UnixMilli(), r.ExpiresAt.UnixMilli(), string(r.Result)}
+	if r.ExpiresAt.IsZero() {
+		c.expires = math.MaxInt64
+	}
+	return c
 }
 
 func (c cell) step(call *storeCall) (cell, storeAnswer) {
@@ -67,6 +72,11 @@ func (c cell) step(call *storeCall) (cell, storeAnswer) {
 			c = given
 		}
 		return c, storeAnswer{lost: !mine}
+	case "commit":
+		if mine && running {
+			c = given
+		}
+		return c, storeAnswer{lost: c != given}
 	case "delete":
 		if mine {
 			c = cell{}
@@ -114,7 +124,7 @@ func (g *guardedWork) checkHistories(w *world) {
 
 // recordedStore adds a process's calls to the history.
 type recordedStore struct {
-	idempotency.Store
+	idempotency.Committer
 	process *process
 }
 
@@ -131,7 +141,7 @@ func (s recordedStore) record(ctx context.Context, call *storeCall, do func(cont
 
 func (s recordedStore) Claim(ctx context.Context, claim idempotency.Record) (found idempotency.Record, err error) {
 	err = s.record(ctx, &storeCall{"claim", claim}, func(ctx context.Context) (cell, error) {
-		found, err = s.Store.Claim(ctx, claim)
+		found, err = s.Committer.Claim(ctx, claim)
 		return cellOf(found), err
 	})
 	return found, err
@@ -139,14 +149,18 @@ func (s recordedStore) Claim(ctx context.Context, claim idempotency.Record) (fou
 
 func (s recordedStore) Extend(ctx context.Context, id, runID string, deadline time.Time) error {
 	call := &storeCall{"extend", idempotency.Record{ID: id, RunID: runID, Deadline: deadline}}
-	return s.record(ctx, call, func(ctx context.Context) (cell, error) { return cell{}, s.Store.Extend(ctx, id, runID, deadline) })
+	return s.record(ctx, call, func(ctx context.Context) (cell, error) { return cell{}, s.Committer.Extend(ctx, id, runID, deadline) })
 }
 
 func (s recordedStore) Finish(ctx context.Context, rec idempotency.Record) error {
-	return s.record(ctx, &storeCall{"finish", rec}, func(ctx context.Context) (cell, error) { return cell{}, s.Store.Finish(ctx, rec) })
+	return s.record(ctx, &storeCall{"finish", rec}, func(ctx context.Context) (cell, error) { return cell{}, s.Committer.Finish(ctx, rec) })
+}
+
+func (s recordedStore) Commit(ctx context.Context, rec idempotency.Record, writes []any) error {
+	return s.record(ctx, &storeCall{"commit", rec}, func(ctx context.Context) (cell, error) { return cell{}, s.Committer.Commit(ctx, rec, writes) })
 }
 
 func (s recordedStore) Delete(ctx context.Context, id, runID string) error {
 	call := &storeCall{"delete", idempotency.Record{ID: id, RunID: runID}}
-	return s.record(ctx, call, func(ctx context.Context) (cell, error) { return cell{}, s.Store.Delete(ctx, id, runID) })
+	return s.record(ctx, call, func(ctx context.Context) (cell, error) { return cell{}, s.Committer.Delete(ctx, id, runID) })
 }

@@ -146,6 +146,8 @@ func (j *journal) describeChange(c fakeaws.Change) string {
 		return fmt.Sprintf("release %q, number %d, rival %q with %d replies", it.Text("release"), it.Int("released"), it.Text("rival"), it.Int("rival_replies"))
 	case c.Key.SK == "MARK":
 		return fmt.Sprintf("%s soft %d, hard %d", name, it.Int("soft"), it.Int("hard"))
+	case isAccount(c.Key):
+		return fmt.Sprintf("%s has %d", name, it.Int("balance"))
 	case c.Key.SK == "RECORD":
 		return fmt.Sprintf("%s %s %s until %s", name, j.alias("run", it.Text("run_id")), it.Text("run_state"), until("deadline_ms"))
 	case it.Text("status") == "STARTED":

@@ -160,6 +160,9 @@ func (w *world) send(x *exchange) {
 	}
 	w.after(there, func() {
 		if out, err := w.arrive(x, f == unprocessed); f == lostReply {
+			if err == nil && x.commits() {
+				w.seen[commitReplyLost]++
+			}
 			w.retry(x, back, errReset)
 		} else {
 			w.answer(x, back, out, err)
@@ -174,7 +177,10 @@ func (w *world) faultFor(x *exchange) fault {
 	if w.weather == gentle && x.attempts == sdkAttempts {
 		return ""
 	}
-	contended := x.write && x.service == dynamoDB && x.storeCall == nil // no transaction touches the guard's items
+	if f := w.faultForCommit(x); f != "" {
+		return f
+	}
+	contended := x.write && x.service == dynamoDB && (x.storeCall == nil || w.bank != nil) // only a payment's record is in a transaction
 	switch {
 	case contended && (w.weather == storm || w.network.conflicts < fewConflicts) && w.strikes(conflict):
 		w.network.conflicts++
@@ -214,6 +220,7 @@ func (w *world) arrive(x *exchange, partly bool) (any, error) {
 		if x.actor != nil && x.actor.leased && slices.ContainsFunc(x.keys, func(k fakeaws.Key) bool { return k.SK == "LOCK" }) {
 			x.actor.lostLease = true
 		}
+		w.noteRefusal(x)
 		w.logf(w.subject(x), "%v %s: refused", x.owner, describedCall{w, x})
 	case !x.write || x.service != dynamoDB: // the table's writes are logged by what they change
 		w.logf(w.subject(x), "%v %s", x.owner, describedCall{w, x})

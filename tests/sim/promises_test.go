@@ -25,6 +25,8 @@ const (
 	privacy          promise = "privacy"
 	failOpen         promise = "fail-open"
 	failClosed       promise = "fail-closed"
+	exactlyOnce      promise = "exactly-once"
+	atMostOnce       promise = "at-most-once"
 
 	oneAsk    promise = "one-ask"    // a visit asks the origin once
 	endsAHit  promise = "ends-a-hit" // whoever asks for a storable page
@@ -46,7 +48,7 @@ const (
 
 // promises are those whose cases are counted.
 var promises = []promise{
-	oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed,
+	oneRender, noStaleOverwrite, atomicPublish, replay, noWaiting, progress, purged, privacy, failOpen, failClosed, exactlyOnce, atMostOnce,
 	oneAsk, endsAHit, streams, fewWrites, freshness, liveness, linearizable,
 	rolloutEnds, rolloutCost, noFlapping, oldBuild, assetsStay, originCache,
 }

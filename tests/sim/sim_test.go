@@ -19,27 +19,36 @@ var (
 	oneSeed   = flag.Uint64("seed", 0, "run this seed alone; with -v, print its whole trace")
 	only      = flag.String("promise", "", "report violations of this promise alone")
 	rollouts  = flag.Bool("rollouts", false, "run each seed's rollout, and nothing else")
+	payments  = flag.Bool("payments", false, "run each seed's payments, and nothing else")
 )
 
-// A trial is one run of a seed: on an origin that has no builds, or its rollout.
+// A trial is one run of a seed: on an origin that has no builds, or else its
+// rollout or its payments.
 type trial struct {
-	seed    uint64
-	rollout bool
+	seed              uint64
+	rollout, payments bool
 }
 
 // trialsOf returns the runs of a seed. A rollout is long, so few have one.
 func trialsOf(seed uint64) []trial {
 	const oneIn = 13 // shares no factor with the numbers by which a seed picks its kind of rollout
-	if seed%oneIn == 0 && !*rollouts {
-		return []trial{{seed, false}, {seed, true}}
+	if *rollouts || *payments {
+		return []trial{{seed, *rollouts, *payments}}
 	}
-	return []trial{{seed, *rollouts}}
+	trials := []trial{{seed: seed}, {seed: seed, payments: true}}
+	if seed%oneIn == 0 {
+		trials = append(trials, trial{seed: seed, rollout: true})
+	}
+	return trials
 }
 
 // String gives the flags that replay the trial.
 func (tr trial) String() string {
-	if tr.rollout {
+	switch {
+	case tr.rollout:
 		return fmt.Sprint("-seed ", tr.seed, " -rollouts")
+	case tr.payments:
+		return fmt.Sprint("-seed ", tr.seed, " -payments")
 	}
 	return fmt.Sprint("-seed ", tr.seed)
 }
@@ -52,9 +61,12 @@ func (tr trial) run(t *testing.T, tracing bool) (j *journal) {
 	}()
 	var result *journal
 	synctest.Test(t, func(*testing.T) {
-		if tr.rollout {
+		switch {
+		case tr.rollout:
 			result = simulateRollout(tr.seed, tracing)
-		} else {
+		case tr.payments:
+			result = simulatePayments(tr.seed, tracing)
+		default:
 			result = simulate(tr.seed, tracing)
 		}
 	})
@@ -90,7 +102,7 @@ func TestSeeds(t *testing.T) {
 	if *oneSeed != 0 {
 		first, count = *oneSeed, 1
 		if testing.Verbose() {
-			t.Log("\n" + trial{first, *rollouts}.run(t, true).trace())
+			t.Log("\n" + trial{first, *rollouts, *payments}.run(t, true).trace())
 		}
 	}
 	start, seen := time.Now(), map[string]int{}
@@ -108,7 +120,7 @@ func TestSeeds(t *testing.T) {
 		totals = append(totals, fmt.Sprint(what, " ", seen[what]))
 	}
 	t.Logf("%d seeds from %d in %v, with no violation: %s", seed-first, first, time.Since(start).Round(time.Second/10), strings.Join(totals, ", "))
-	if seed-first >= 200 && !*rollouts {
+	if seed-first >= 200 && !*rollouts && !*payments {
 		checkCoverage(t, seen)
 	}
 }
@@ -116,6 +128,7 @@ func TestSeeds(t *testing.T) {
 // checkCoverage fails if a fault never struck or a checker never applied.
 func checkCoverage(t *testing.T, seen map[string]int) {
 	want := []string{"expired item deleted", "shared call", "rollback", "comeback", "stale once more"}
+	want = append(want, hardPayments...)
 	for _, t := range tellings {
 		want = append(want, "told by "+t.toldBy)
 	}

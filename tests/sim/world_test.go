@@ -42,6 +42,7 @@ type world struct {
 	markers  map[variant]marker       // the last
 	holders  map[string]owner         // who last took each partition's lease
 	guarded  guardedWork
+	bank     *bank // nil but in a run of payments
 
 	releases  []release
 	lastProbe time.Time
@@ -74,15 +75,20 @@ func simulate(seed uint64, tracing bool) *journal {
 	r := dice{rand.New(rand.NewPCG(seed, 0))}
 	w := newWorld(newPlan(r), r, tracing)
 	defer w.close()
+	w.play()
+	w.recover()
+	return &w.journal
+}
+
+// play runs the plan's acts.
+func (w *world) play() {
 	for _, pause := range w.pauses {
 		w.settle()
 		w.skip(pause)
-		for range 4 + r.IntN(6) {
+		for range 4 + w.dice.IntN(6) {
 			w.burst()
 		}
 	}
-	w.recover()
-	return &w.journal
 }
 
 // strikes decides whether a fault happens now.

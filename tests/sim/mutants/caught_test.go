@@ -20,7 +20,8 @@ func TestMutantsAreCaught(t *testing.T) {
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
 			sim := exec.CommandContext(t.Context(), "go", "test", "-overlay", m.overlay(t), "-vet=off", "-count=1",
-				"./tests/sim", "-failfast", "-run", "^Test(Schedules|Seeds)$", "-seeds", *seeds, "-promise", m.breaks, fmt.Sprint("-rollouts=", m.rollouts))
+				"./tests/sim", "-failfast", "-run", "^Test(Schedules|Seeds)$", "-seeds", *seeds, "-promise", m.breaks,
+				fmt.Sprint("-rollouts=", m.rollouts), fmt.Sprint("-payments=", m.payments))
 			sim.Dir = root
 			out, err := sim.CombinedOutput()
 

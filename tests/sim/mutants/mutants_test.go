@@ -16,6 +16,7 @@ type mutant struct {
 	file         string
 	old, new     string
 	rollouts     bool // only an origin with builds can show it
+	payments     bool // only payments can
 }
 
 // always is a condition that any item meets.
@@ -210,12 +211,29 @@ var mutants = []mutant{
 	{
 		name: "guard-needs-store", breaks: "fail-closed", file: "idempotency/guard.go",
 		old: "case err != nil, found.State != Running:",
-		new: "case errors.Is(err, ErrUnavailable):\ncase err != nil, found.State != Running:",
+		new: "case isAny(err, ErrUnavailable):\ncase err != nil, found.State != Running:",
 	},
 	{
 		name: "guard-own-run", breaks: "linearizable", file: "idempotency/ddbstore/ddbstore.go",
 		old: "err != nil || found.RunID == rec.RunID",
 		new: `err != nil || found.RunID == "another's"`,
+	},
+	{
+		name: "writes-in-transaction", breaks: "exactly-once", file: "idempotency/ddbstore/write.go", payments: true,
+		old: "_, err = patiently(ctx, client.TransactWriteItems, dynamodb.TransactWriteItemsInput{TransactItems: append(actions, complete)})",
+		new: `if _, err = patiently(ctx, client.TransactWriteItems, dynamodb.TransactWriteItemsInput{TransactItems: actions}); err == nil {
+			_, err = patiently(ctx, client.TransactWriteItems, dynamodb.TransactWriteItemsInput{TransactItems: []types.TransactWriteItem{complete}})
+		}`,
+	},
+	{
+		name: "commit-condition", breaks: "exactly-once", file: "idempotency/ddbstore/write.go", payments: true,
+		old: "ConditionExpression: aws.String(running),",
+		new: `ConditionExpression: aws.String("attribute_exists(pk) OR attribute_not_exists(pk)"),`,
+	},
+	{
+		name: "closed-claim", breaks: "at-most-once", file: "idempotency/store.go", payments: true,
+		old: "sameInput && r.abandoned(now):",
+		new: "sameInput && (r.abandoned(now) || r.shown(now).State == Unknown):",
 	},
 	{
 		name: "comeback-count", breaks: "no-flapping", file: "isr/internal/policy/release.go", rollouts: true,
