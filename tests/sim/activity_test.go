@@ -25,7 +25,7 @@ var activities = []activity{
 // when they race, and lets a little time pass.
 func (w *world) burst() {
 	if w.strikes(outage) {
-		w.beginOutage()
+		w.beginOutage(dynamoDB, dynamoDB, s3Bucket, sqsQueue)
 	}
 	if len(w.uploads) > 0 && w.strikes(lostBody) {
 		w.loseBody(w.uploads[len(w.uploads)-1].key)

@@ -78,7 +78,7 @@ func (w *world) faultForCommit(x *exchange) fault {
 		return ""
 	}
 	if w.dice.chance(0.25) { // so that nobody can say at once whether it landed
-		w.beginOutage()
+		w.beginOutage(dynamoDB)
 	}
 	return pick(w.dice, crash, freeze, slowRequest, lateCopy, lateCopy, lostReply)
 }

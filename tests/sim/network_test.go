@@ -302,10 +302,11 @@ func (w *world) land(x *exchange) {
 	}
 }
 
-func (w *world) beginOutage() {
+// beginOutage takes one of some services down.
+func (w *world) beginOutage(of ...service) {
 	n := &w.network
 	d := w.dice.between(time.Second, 2*w.lease)
-	n.down, n.silent, n.up = pick(w.dice, dynamoDB, dynamoDB, s3Bucket, sqsQueue), w.dice.chance(0.5), time.Now().Add(d)
+	n.down, n.silent, n.up = pick(w.dice, of...), w.dice.chance(0.5), time.Now().Add(d)
 	w.logf("", "%s is down for %v", n.down, d.Round(time.Millisecond))
 }
 
