@@ -38,7 +38,8 @@ var (
 	ErrNotUnknown = errors.New("idempotency: only an unknown outcome can be settled")
 
 	// ErrNotStorable means that the work ran, and that its result can't be
-	// replayed. Its key is spent for as long as that of any success.
+	// replayed. Its key is spent for as long as that of any success. Retries get
+	// this error, and the first caller does only if the result has no JSON at all.
 	ErrNotStorable = errors.New("idempotency: the work ran, but its result can't be stored")
 
 	// ErrConditionFailed means that the condition of a write given to [Stage] did
@@ -46,7 +47,8 @@ var (
 	ErrConditionFailed = errors.New("idempotency: a condition of the work's writes failed")
 
 	// ErrNotCommitted means that the store did not confirm the writes given to
-	// [Stage]. The same call again replays them if they landed, and else makes them.
+	// [Stage]. The same call again replays them if they landed, and else makes them;
+	// under [WithAtMostOnce] it gets [ErrOutcomeUnknown] instead of making them.
 	ErrNotCommitted = errors.New("idempotency: the work's writes were not confirmed; ask again with the same key")
 )
 

@@ -21,7 +21,8 @@ type Result[T any] struct {
 	Replayed bool
 
 	// Recorded is true if the outcome is in the store. After a success it is false
-	// in a mode that records nothing, or if the store went down during the work.
+	// in a mode that records nothing, if the store went down during the work, or if
+	// Value can't be stored, so that a retry gets [ErrNotStorable].
 	Recorded bool
 
 	// ID names the record. The other fields describe the original run.
@@ -53,6 +54,9 @@ func Do[T any](ctx context.Context, g *Guard, call Call, work func(context.Conte
 		Value:    value,
 		Recorded: rec.finished(),
 		ID:       rec.ID, RunID: rec.RunID, StartedAt: rec.StartedAt, EndedAt: rec.EndedAt,
+	}
+	if ran && err == nil {
+		res.Recorded = rec.State == Completed
 	}
 	if ran || err != nil {
 		return res, runOf(ctx).fromStep(err)

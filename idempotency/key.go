@@ -30,8 +30,9 @@ type Call struct {
 	Params any
 
 	// Compared, unless it is nil, is the part of the input that counts: two calls
-	// that agree on it are one, whatever else their Params hold. A record that was
-	// made without it is still matched by Params.
+	// that agree on it are one, whatever else their Params hold. Under a Key, a
+	// record that was made without it is still matched by Params. With no Key it
+	// names the record in place of Params, so adding it retires old results.
 	Compared any
 }
 
@@ -61,7 +62,9 @@ func (c Call) record(ctx context.Context) (Record, error) {
 	}
 	kind, value := "key", c.Key
 	if c.Key == "" {
-		kind, value = "params", cmp.Or(rec.ComparedHash, rec.InputHash)
+		// Calls that share such a record have one input, whichever field holds it.
+		rec.InputHash = cmp.Or(rec.ComparedHash, rec.InputHash)
+		kind, value = "params", rec.InputHash
 	}
 	rec.ID = canonical.Digest(c.scope(ctx), c.Name, c.Version, kind, value)
 	return rec, nil

@@ -22,7 +22,7 @@ func (g *Guard) Check(ctx context.Context, call Call) (Record, error) {
 		return Record{}, err
 	case (call.Params != nil || call.Compared != nil) && !rec.sameInput(want):
 		return Record{}, ErrKeyReused
-	case rec.abandoned(g.now()):
+	case rec.vacant(g.now()):
 		return Record{}, ErrNotFound
 	}
 	return rec, nil
@@ -74,7 +74,7 @@ func (g *Guard) Delete(ctx context.Context, id string) error {
 // Clear removes every record but the claims of work that is still running or
 // whose outcome is [Unknown], and returns how many it removed.
 func (g *Guard) Clear(ctx context.Context) (int, error) {
-	return g.removeAll(ctx, func(rec Record) bool { return rec.finished() || rec.abandoned(g.now()) })
+	return g.removeAll(ctx, func(rec Record) bool { return rec.finished() || rec.vacant(g.now()) })
 }
 
 // Evict removes the outcomes that have gone without any replay for unused since

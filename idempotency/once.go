@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"time"
 )
 
@@ -43,6 +44,15 @@ func (g *Guard) giveUp(ctx context.Context, claim Record) {
 	err := g.extend(context.WithoutCancel(ctx), claim, givenUp.Add(-closedFor), storeTimeout)
 	if !errors.Is(err, ErrClaimLost) { // after any other error, the lease's end does as well
 		g.log.ErrorContext(ctx, "idempotency: the outcome is unknown, and the key is closed until it is settled", "id", claim.ID, "key", claim.Key)
+	}
+}
+
+// reopen frees the key of a run that had no effect. A settlement that came first
+// stands: it has the run's id, so a deletion would undo it.
+func (g *Guard) reopen(ctx context.Context, claim Record) {
+	claim.EndedAt = g.now()
+	if err := persist(ctx, void(claim), g.store.Finish); err != nil && !errors.Is(err, ErrClaimLost) {
+		g.log.ErrorContext(ctx, "idempotency: the work had no effect, but its key is closed until it is settled", "id", claim.ID, "error", err)
 	}
 }
 
@@ -93,7 +103,7 @@ func (r *running) fromStep(err error) error {
 // It returns [ErrNotFound], or [ErrNotUnknown] for a record in any other state. A
 // worker that was only paused may still have its effect: stop it before you settle.
 func (g *Guard) Settle(ctx context.Context, id string, result any, outcome error) error {
-	encoded, err := g.encode(result)
+	encoded, err := g.encode(pointerTo(result))
 	if err != nil {
 		return err
 	}
@@ -121,4 +131,15 @@ func (g *Guard) Settle(ctx context.Context, id string, result any, outcome error
 	default:
 		return unavailable(err)
 	}
+}
+
+// pointerTo returns a pointer to a copy of value. That is how [Do] encodes a result,
+// and JSON can't call a method with a pointer receiver otherwise.
+func pointerTo(value any) any {
+	if value == nil {
+		return nil
+	}
+	p := reflect.New(reflect.TypeOf(value))
+	p.Elem().Set(reflect.ValueOf(value))
+	return p.Interface()
 }

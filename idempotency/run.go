@@ -21,7 +21,11 @@ func (g *Guard) run(ctx context.Context, claim Record, j job) (Record, error) {
 		stop()
 		switch end {
 		case freed:
-			g.release(ctx, claim)
+			if g.once {
+				g.reopen(ctx, claim)
+			} else {
+				g.release(ctx, claim)
+			}
 		case closed:
 			g.giveUp(ctx, claim)
 		case recorded:

@@ -105,6 +105,11 @@ func (r Record) abandoned(now time.Time) bool {
 	return r.State == Running && !now.Before(r.Deadline)
 }
 
+// vacant reports whether r, as it is shown, is a claim that the next call takes over.
+// One of [WithAtMostOnce], which never expires, is not, even if its lease has ended
+// since it was read.
+func (r Record) vacant(now time.Time) bool { return r.abandoned(now) && !r.ExpiresAt.IsZero() }
+
 // sameInput reports whether r and other were made for inputs that count as one.
 func (r Record) sameInput(other Record) bool {
 	if r.ComparedHash != "" && other.ComparedHash != "" {

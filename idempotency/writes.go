@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // A Committer is a [Store] that can make the work's own writes in the transaction
@@ -120,7 +121,8 @@ func (g *Guard) uncommitted(ctx context.Context, ended Record, err error) (Recor
 		return ended, err
 	case errors.Is(err, ErrNotStorable):
 		// Without its writes the work has not happened, as that error would say.
-		err = errors.New("idempotency: nothing was written: " + err.Error())
+		// Its text goes too, since a replay is recognized by that.
+		err = errors.New(strings.Replace(err.Error(), ErrNotStorable.Error(), "idempotency: nothing was written, since the result can't be stored", 1))
 	case !errors.Is(err, ErrConditionFailed):
 		if err = fmt.Errorf("%w: %w", ErrNotCommitted, err); g.once {
 			return ended, err // to be unknown when its lease ends, unless an attempt lands

@@ -74,8 +74,8 @@ func (s *Store) claimOrHit(ctx context.Context, claim idempotency.Record) (item,
 		":now": it.StartedAt, ":deadline": it.Deadline, ":expires": it.ExpiresAt, ":ttl": it.TTL,
 		":zero": 0, ":one": 1,
 	}
-	if it.ComparedHash != "" {
-		change, vals[":compared"] = change+", compared_hash = if_not_exists(compared_hash, :compared)", it.ComparedHash
+	if it.ClaimCompared != "" {
+		change, vals[":compared"] = change+", claim_compared = if_not_exists(claim_compared, :compared)", it.ClaimCompared
 		sameInput = "(compared_hash = :compared OR (attribute_not_exists(compared_hash) AND input_hash = :hash))"
 	}
 	if it.Lifetime != 0 {

@@ -47,8 +47,8 @@ type Config struct {
 	DynamoDB DynamoDBClient
 	Table    string
 
-	// S3 and Bucket may both be left out. A result must then fit in its item, and
-	// one over 390 KiB gets [idempotency.ErrNotStorable].
+	// S3 and Bucket may both be left out. A result must then fit in its item: one
+	// over 390 KiB goes to its first caller, and retries get [idempotency.ErrNotStorable].
 	S3     S3Client
 	Bucket string
 

@@ -43,8 +43,11 @@ type item struct {
 	State     idempotency.State `dynamodbav:"run_state"`
 
 	ComparedHash string `dynamodbav:"compared_hash,omitempty"`
-	Lifetime     int64  `dynamodbav:"lifetime_ms,omitempty"`
 	Labels       []byte `dynamodbav:"labels_json,omitempty"`
+
+	// These count on a claim alone, since a hit may add them to a finished item.
+	ClaimCompared string `dynamodbav:"claim_compared,omitempty"`
+	Lifetime      int64  `dynamodbav:"lifetime_ms,omitempty"`
 
 	StartedAt int64 `dynamodbav:"started_ms"`
 	EndedAt   int64 `dynamodbav:"ended_ms,omitempty"`
@@ -95,9 +98,13 @@ func (s *Store) newItem(rec idempotency.Record) item {
 		Version: formatVersion,
 		Key:     rec.Key, Name: rec.Name, InputHash: rec.InputHash, RunID: rec.RunID, State: rec.State,
 		StartedAt: millis(rec.StartedAt), EndedAt: millis(rec.EndedAt), Deadline: millis(rec.Deadline),
-		ComparedHash: rec.ComparedHash, Lifetime: rec.Lifetime.Milliseconds(),
 		ExpiresAt: never, KeepReplayed: rec.KeepReplayed,
 		Result: rec.Result, Input: rec.Input, Error: rec.Error, Size: rec.Size, Cost: rec.Cost,
+	}
+	if rec.State == idempotency.Running {
+		it.ClaimCompared, it.Lifetime = rec.ComparedHash, rec.Lifetime.Milliseconds()
+	} else {
+		it.ComparedHash = rec.ComparedHash
 	}
 	if !rec.ExpiresAt.IsZero() {
 		it.ExpiresAt = millis(rec.ExpiresAt)
@@ -119,7 +126,7 @@ func (it item) record() idempotency.Record {
 	}
 	// The update that claims or hits leaves each state the other's attributes.
 	if it.State == idempotency.Running {
-		rec.Lifetime = time.Duration(it.Lifetime) * time.Millisecond
+		rec.ComparedHash, rec.Lifetime = it.ClaimCompared, time.Duration(it.Lifetime)*time.Millisecond
 	} else {
 		rec.Hits, rec.LastHit, rec.DailyHits = it.Hits, instant(it.LastHit), it.dailyHits
 	}

@@ -123,6 +123,9 @@ func (s *Store) whyCanceled(ctx context.Context, it item, canceled *types.Transa
 	case found.sameOutcome(it):
 		return nil
 	case found.RunID != it.RunID, found.State != idempotency.Running, i == n:
+		if found.Object == it.Object { // the run was settled with this very result
+			return idempotency.ErrClaimLost
+		}
 		return errors.Join(idempotency.ErrClaimLost, s.discard(ctx, it.Object))
 	case i < 0:
 		return &ConditionError{Index: i}
