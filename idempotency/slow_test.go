@@ -75,3 +75,23 @@ func TestHungStoreCancelsTheWorkWithinItsLease(t *testing.T) {
 		p.took(start, lease*9/10, lease)
 	})
 }
+
+// A deafStore holds each extension for a minute, whatever its context says.
+type deafStore struct{ idempotency.Store }
+
+func (deafStore) Extend(context.Context, string, string, time.Time) error {
+	time.Sleep(time.Minute)
+	return errDown
+}
+
+func TestStoreThatIgnoresItsContextCannotKeepTheWorkAlive(t *testing.T) {
+	bubble(t, func(p *process) {
+		start := time.Now()
+		p.Store = deafStore{p.Store}
+		_, err := p.do(order, func(ctx context.Context) error {
+			defer p.took(start, lease*9/10, lease)
+			return untilCanceled(ctx)
+		})
+		p.is(err, idempotency.ErrClaimLost)
+	})
+}

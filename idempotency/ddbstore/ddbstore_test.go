@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/regen/regen/idempotency"
@@ -61,6 +62,15 @@ func openIn(t *testing.T, aws *awstest.AWS, namespace string) *account {
 	return &account{AWS: aws, t: t, store: store, guard: guard}
 }
 
+// withoutBucket returns a second guard on the table, with this client and no other.
+func (a *account) withoutBucket(client ddbstore.DynamoDBClient) *account {
+	store, err := ddbstore.New(ddbstore.Config{DynamoDB: client, Table: a.Table})
+	must(a.t, err)
+	guard, err := idempotency.New(store, idempotency.WithLease(time.Hour))
+	must(a.t, err)
+	return &account{AWS: a.AWS, t: a.t, store: store, guard: guard}
+}
+
 func (a *account) try(value string, opts ...idempotency.Option) (idempotency.Result[string], error) {
 	return idempotency.Do(a.t.Context(), a.guard, idempotency.Call{Key: "key"}, func(context.Context) (string, error) {
 		a.runs++
@@ -75,6 +85,10 @@ func (a *account) do(value string, opts ...idempotency.Option) (ops string) {
 	if res, err := a.try(value, opts...); err != nil || res.Value != value || !res.Recorded {
 		a.t.Fatalf("Do = %.20q, %v; recorded = %v", res.Value, err, res.Recorded)
 	}
+	return a.ops()
+}
+
+func (a *account) ops() (ops string) {
 	for _, call := range a.Calls() {
 		ops += " " + call.Op
 	}
@@ -96,6 +110,14 @@ func TestConformance(t *testing.T) {
 
 func TestConformanceOnKumo(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) idempotency.Store { return openOnKumo(t).store })
+}
+
+func TestFeatures(t *testing.T) {
+	storecheck.Features(t, func(t *testing.T) idempotency.Store { return open(t).store })
+}
+
+func TestFeaturesOnKumo(t *testing.T) {
+	storecheck.Features(t, func(t *testing.T) idempotency.Store { return openOnKumo(t).store })
 }
 
 func TestLinearizable(t *testing.T) { storecheck.Linearizable(t, open(t).store) }
@@ -248,6 +270,57 @@ func TestNamespacesStayApartWithoutAScan(t *testing.T) {
 		}
 		if slices.ContainsFunc(a.Calls(), func(c awstest.Call) bool { return c.Op == "Scan" }) {
 			t.Error("listing scanned the table")
+		}
+	}
+}
+
+func TestWithoutABucketAResultMustFitItsItem(t *testing.T) {
+	a := open(t)
+	a = a.withoutBucket(a.DynamoDB)
+	for _, want := range []string{"UpdateItem PutItem", "UpdateItem"} {
+		if got := a.do(large[:389<<10]); got != want {
+			t.Errorf("calls: %s; want %s", got, want)
+		}
+	}
+
+	a = open(t)
+	a = a.withoutBucket(a.DynamoDB)
+	if res, err := a.try(large[:391<<10]); err != nil || len(res.Value) != 391<<10 || res.Recorded {
+		t.Errorf("the first caller got %d bytes, %v; recorded = %v", len(res.Value), err, res.Recorded)
+	}
+	_, err := a.try("x", idempotency.WithClock(func() time.Time { return time.Now().Add(6 * day) }))
+	if !errors.Is(err, idempotency.ErrNotStorable) || !strings.Contains(err.Error(), "give the store a bucket") || a.runs != 1 {
+		t.Errorf("the retry got %v after %d runs", err, a.runs)
+	}
+}
+
+func TestWithoutABucketTheAuditCopyMakesRoom(t *testing.T) {
+	a := open(t)
+	a = a.withoutBucket(a.DynamoDB)
+	call := idempotency.Call{Key: "key", Params: large}
+	_, err := idempotency.Do(t.Context(), a.guard, call, func(context.Context) (int, error) { return 1, nil }, idempotency.WithAudit())
+	must(t, err)
+	if rec, err := a.guard.Check(t.Context(), call); err != nil || string(rec.Result) != "1" || rec.Size != 1 {
+		t.Errorf("the record has the result %s and %d bytes, %v", rec.Result, rec.Size, err)
+	}
+}
+
+func TestWithoutABucketAnotherStoresObjectIsRefused(t *testing.T) {
+	a := open(t)
+	a.do(large[:40_000])
+	b := a.withoutBucket(a.DynamoDB)
+	if _, err := b.try("x"); err == nil || !strings.Contains(err.Error(), "give the store its bucket") || b.runs != 0 {
+		t.Errorf("Do = %v after %d runs", err, b.runs)
+	}
+}
+
+func TestHalfAConfigIsRefused(t *testing.T) {
+	client := new(dynamodb.Client)
+	for _, cfg := range []ddbstore.Config{
+		{Table: "t"}, {DynamoDB: client}, {DynamoDB: client, Table: "t", Bucket: "b"}, {DynamoDB: client, Table: "t", S3: new(s3.Client)},
+	} {
+		if _, err := ddbstore.New(cfg); err == nil {
+			t.Errorf("%+v was accepted", cfg)
 		}
 	}
 }

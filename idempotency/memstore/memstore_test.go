@@ -18,6 +18,10 @@ func TestConformance(t *testing.T) {
 	storetest.Run(t, func(*testing.T) idempotency.Store { return memstore.New() })
 }
 
+func TestFeatures(t *testing.T) {
+	storecheck.Features(t, func(*testing.T) idempotency.Store { return memstore.New() })
+}
+
 func TestLinearizable(t *testing.T) { storecheck.Linearizable(t, memstore.New()) }
 
 func BenchmarkReplay(b *testing.B) { storecheck.BenchmarkReplay(b, memstore.New()) }

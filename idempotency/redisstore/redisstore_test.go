@@ -37,6 +37,8 @@ func open(t *testing.T) idempotency.Store {
 
 func TestConformance(t *testing.T) { storetest.Run(t, open) }
 
+func TestFeatures(t *testing.T) { storecheck.Features(t, open) }
+
 func TestLinearizable(t *testing.T) { storecheck.Linearizable(t, open(t)) }
 
 func TestReadsEveryFormat(t *testing.T) {

@@ -34,6 +34,10 @@ func TestConformance(t *testing.T) {
 	storetest.Run(t, func(t *testing.T) idempotency.Store { return open(t) })
 }
 
+func TestFeatures(t *testing.T) {
+	storecheck.Features(t, func(t *testing.T) idempotency.Store { return open(t) })
+}
+
 func TestLinearizable(t *testing.T) { storecheck.Linearizable(t, open(t)) }
 
 func BenchmarkReplay(b *testing.B) { storecheck.BenchmarkReplay(b, open(b)) }

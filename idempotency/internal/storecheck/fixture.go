@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"log/slog"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -28,6 +29,7 @@ var (
 
 func guardAt(t *testing.T, store idempotency.Store, now *time.Time) *idempotency.Guard {
 	g, err := idempotency.New(store, idempotency.WithMode(idempotency.ModeBoth), idempotency.WithWait(0),
+		idempotency.WithLogger(slog.New(slog.NewTextHandler(t.Output(), nil))),
 		idempotency.WithClock(func() time.Time { return *now }))
 	if err != nil {
 		t.Fatal(err)
