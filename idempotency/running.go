@@ -19,9 +19,10 @@ type Run struct {
 	// crash makes the guard run it again. Give each such request a step of its own.
 	Key string
 
-	// Mode is the call's mode, and Audit whether it has [WithAudit].
-	Mode  Mode
-	Audit bool
+	// Mode is the call's mode. The rest say whether it has [WithAudit] and
+	// [WithAtMostOnce].
+	Mode              Mode
+	Audit, AtMostOnce bool
 }
 
 // RunFromContext returns the innermost run that ctx belongs to, and whether there
@@ -31,7 +32,7 @@ func RunFromContext(ctx context.Context) (Run, bool) {
 	if r == nil {
 		return Run{}, false
 	}
-	return Run{ID: r.id, RunID: r.runID, Key: uuid(r.id), Mode: r.mode, Audit: r.audit}, true
+	return Run{ID: r.id, RunID: r.runID, Key: uuid(r.id), Mode: r.mode, Audit: r.audit, AtMostOnce: r.once}, true
 }
 
 // uuid shapes a record's ID as a UUID of version 8. Other services store it, so it

@@ -2,8 +2,12 @@ package idemhttp
 
 import (
 	"cmp"
-	"encoding/json"
+	"context"
+	"net/http"
 	"strings"
+
+	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/idempotency/internal/llm"
 )
 
 // Prices maps the name of a model to its price. A model that is not listed has
@@ -29,66 +33,23 @@ func (p Prices) of(model string) Price {
 	return p[best]
 }
 
-// A report is what a reply, or one of its events, says of token usage, in the
-// terms of OpenAI's Chat Completions and Responses and of Anthropic's Messages.
-type report struct {
-	Model string
-	Usage struct {
-		Prompt        float64      `json:"prompt_tokens"`
-		PromptDetails usageDetails `json:"prompt_tokens_details"`
-		Completion    float64      `json:"completion_tokens"`
-
-		Input        float64      `json:"input_tokens"`
-		InputDetails usageDetails `json:"input_tokens_details"`
-		Output       float64      `json:"output_tokens"`
-
-		// Anthropic counts these beside the input tokens, not among them.
-		CacheRead  float64 `json:"cache_read_input_tokens"`
-		CacheWrite float64 `json:"cache_creation_input_tokens"`
-	}
-	// Some events wrap the reply so far.
-	Response, Message *report
-}
-
-type usageDetails struct {
-	Cached float64 `json:"cached_tokens"`
-}
-
-// cost returns the price of a reply, or 0 if its usage or its price is unknown.
-func (p Prices) cost(request []byte, r reply) float64 {
-	if len(p) == 0 {
-		return 0
-	}
-	var model string
-	var input, cached, output float64
-	read := func(text []byte) {
-		var top report
-		_ = json.Unmarshal(text, &top) // whatever has another shape is skipped
-		for _, part := range []*report{&top, top.Response, top.Message} {
-			if part == nil {
-				continue
-			}
-			// Counts in a stream are running totals.
-			u := part.Usage
-			input = max(input, u.Prompt, u.Input+u.CacheRead+u.CacheWrite)
-			cached = max(cached, u.PromptDetails.Cached, u.InputDetails.Cached, u.CacheRead)
-			output = max(output, u.Completion, u.Output)
-			model = cmp.Or(part.Model, model)
-		}
-	}
-	if r.mediaType() == "text/event-stream" {
-		for data := range eventData(r.Body) {
-			read(data)
-		}
-	} else {
-		read(r.Body)
-	}
+// report tells the guard the model and the cost of a call to an LLM, and its
+// prompt if inputs are stored.
+func (p Prices) report(ctx context.Context, r *http.Request, request []byte, said llm.Reply) {
+	model := said.Model
 	if model == "" {
-		var asked struct{ Model string }
-		_ = json.Unmarshal(request, &asked)
-		model = asked.Model
+		model = llm.Model(r.URL.Path, request)
+	}
+	idempotency.Label(ctx, "model", model)
+	if run, _ := idempotency.RunFromContext(ctx); run.Audit {
+		idempotency.Label(ctx, "prompt", llm.Prompt(request))
 	}
 
 	price := p.of(model)
-	return (max(0, input-cached)*price.Input + cached*cmp.Or(price.CachedInput, price.Input) + output*price.Output) / 1e6
+	// Bedrock's name for a model is not the one that the model's own reply gives.
+	if named := llm.Model(r.URL.Path, nil); named != "" && price == p[""] {
+		price = p.of(named)
+	}
+	used := said.Usage
+	idempotency.ReportCost(ctx, (used.Input*price.Input+used.Cached*cmp.Or(price.CachedInput, price.Input)+used.Output*price.Output)/1e6)
 }

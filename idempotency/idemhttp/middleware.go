@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/dunglas/httpsfv"
 
 	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/internal/identity"
 )
 
 const maxKey = 255
@@ -24,13 +26,34 @@ type Options struct {
 	// request from a caller with no identity passes through unguarded.
 	ByContent bool
 
-	// RequireKey refuses a request without the header. ByContent overrides it.
+	// RequireKey refuses a request without a key, and takes [idempotency.NoCache]
+	// in one for text like any other. ByContent overrides it.
 	RequireKey bool
+
+	// Key, if set, finds the key in a request, such as an order's id in its body.
+	// Such a key holds for one method and path. Where it returns "", the header is
+	// followed. ByContent overrides it.
+	Key func(r *http.Request, body []byte) string
 
 	// Identity tells callers apart. Where it finds none, a request's cookies and
 	// usual credentials count among the inputs of its key, so a stranger is refused
 	// rather than answered.
 	Identity Identity
+
+	// Former is the Identity that was in use before a change. Set it for one
+	// lifetime of a reply, so that retries find what was recorded under it.
+	Former *Identity
+
+	// IgnoreCookies names the cookies that say nothing of who is asking. A name may
+	// end in "*". If it is nil, those of the usual analytics are ignored.
+	IgnoreCookies []string
+
+	// Judge, if set, decides which replies are kept.
+	Judge Judge
+
+	// With holds options for each call of the guard, such as
+	// [idempotency.WithAtMostOnce] or a lifetime.
+	With []idempotency.Option
 
 	// MaxBody is the most bytes of a request or a reply to hold; 0 means 16 MiB.
 	// Under a key, a larger request gets 413 and the retry of a larger reply 410.
@@ -46,18 +69,26 @@ type Options struct {
 // Idempotency-Key header describes. A retry gets the first reply, less its
 // Set-Cookie, with the header Idempotent-Replayed: true. Its own answers are
 // RFC 9457 problem documents: 400 for a bad or missing key, 409 while the first
-// request runs, 422 for a key used with another request and 503 if the store is
-// down.
+// request runs or its outcome is unknown, 422 for a key used with another request
+// and 503 if the store is down.
 //
-// A reply of 401, 408, 425, 429 or 5xx, or a cut one, frees the key. Any other
-// 4xx is replayed for the lifetime of a failure. The handler runs to its end even
-// if the client hangs up, and what it flushes reaches the client at once.
+// A [Judge] says which replies are kept. The handler runs to its end even if the
+// client hangs up, and what it flushes reaches the client at once.
 //
 // The host is no part of a key. To keep virtual hosts apart, give requests a
 // scope with [idempotency.ContextWithScope].
 func Middleware(g *idempotency.Guard, opts Options) func(http.Handler) http.Handler {
 	opts.MaxBody = cmp.Or(opts.MaxBody, defaultMaxBody)
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
+	if opts.IgnoreCookies == nil {
+		opts.IgnoreCookies = identity.Analytics
+	}
+	if !opts.ByContent {
+		opts.With = slices.Concat([]idempotency.Option{idempotency.WithWait(0)}, opts.With)
+		if opts.RequireKey {
+			opts.With = append(opts.With, idempotency.WithKeyRequired())
+		}
+	}
 	return func(next http.Handler) http.Handler { return &middleware{opts, g, next} }
 }
 
@@ -71,67 +102,141 @@ func (m *middleware) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch r.Method {
 	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect:
 		m.next.ServeHTTP(w, r)
-		return
-	}
-	key, err := m.key(r)
-	if err != nil {
-		problem(w, http.StatusBadRequest, err.Error())
-		return
-	}
-	scope, known := m.Identity.scope(r)
-	if guarded := key != "" || m.ByContent && known; !guarded {
-		m.next.ServeHTTP(w, r)
-		return
-	}
-
-	r, body, fits, err := readBody(r, m.MaxBody)
-	_, overOuterLimit := errors.AsType[*http.MaxBytesError](err)
-	switch {
-	case overOuterLimit:
-		problem(w, http.StatusRequestEntityTooLarge, "the request's body is too large")
-	case err != nil:
-		problem(w, http.StatusBadRequest, "the request's body could not be read: "+err.Error())
-	case !fits && m.ByContent:
-		m.next.ServeHTTP(w, r)
-	case !fits:
-		problem(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request with an Idempotency-Key may have a body of at most %d bytes", m.MaxBody))
-	case m.ByContent:
-		m.serve(w, r, idempotency.Call{Scope: scope, Name: r.Method + " " + r.URL.EscapedPath(), Params: newParams(r, r.URL.RequestURI(), body)})
 	default:
-		p := newParams(r, r.URL.RequestURI(), body)
-		if !known {
-			p.Cookies = digest(session(r))
+		if m.ByContent {
+			m.byContent(w, r)
+		} else {
+			m.byKey(w, r)
 		}
-		m.serve(w, r, idempotency.Call{Scope: scope, Key: key, Params: p}, idempotency.WithWait(0))
 	}
 }
 
-// key returns the Idempotency-Key to follow, if any. The draft makes it a quoted
+func (m *middleware) byContent(w http.ResponseWriter, r *http.Request) {
+	scope, known := m.Identity.scope(r)
+	if !known {
+		m.next.ServeHTTP(w, r)
+		return
+	}
+	r, body, fits, err := readBody(r, m.MaxBody)
+	if err != nil {
+		unreadable(w, err)
+		return
+	} else if !fits {
+		m.next.ServeHTTP(w, r)
+		return
+	}
+
+	call := idempotency.Call{Scope: scope, Name: route(r), Params: newParams(r, r.URL.RequestURI(), body)}
+	op := operation{guard: m.guard, opts: m.With, call: call}
+	if m.Former != nil {
+		if call.Scope, known = m.Former.scope(r); known {
+			op.formerly(call)
+		}
+	}
+	m.serve(w, r, body, op)
+}
+
+func (m *middleware) byKey(w http.ResponseWriter, r *http.Request) {
+	var call idempotency.Call
+	var badKey error
+	if call.Key, badKey = m.headerKey(r); m.Key == nil && call.Key == "" {
+		m.withoutKey(w, r, badKey)
+		return
+	}
+	r, body, fits, err := readBody(r, m.MaxBody)
+	if err != nil {
+		unreadable(w, err)
+		return
+	} else if !fits {
+		problem(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request with an idempotency key may have a body of at most %d bytes", m.MaxBody))
+		return
+	}
+	content := gunzip(body, m.MaxBody)
+	if m.Key != nil {
+		if key := m.Key(r, content); key != "" {
+			call.Name = route(r)
+			call.Key, badKey = checkKey(key)
+		}
+	}
+	if call.Key == "" {
+		m.withoutKey(w, r, badKey)
+		return
+	}
+
+	signed := signatureOf(r)
+	sent, meant := newParams(r, r.URL.RequestURI(), body), comparedParams(r, content)
+	by := func(id Identity, signer string) idempotency.Call {
+		call, sent, meant := call, sent, meant
+		var known bool
+		call.Scope, known = id.scopeAs(r, signer)
+		if !known {
+			sent.Cookies, meant.Cookies = digest(session(r, nil)), digest(session(r, m.IgnoreCookies))
+		} else if asSent, _ := id.scope(r); call.Scope != asSent && signed.token == "" {
+			// An access key is no secret, and nothing here can verify its signature.
+			meant.Cookies = digest(fields(r.Header, []string{"Authorization"}))
+		}
+		call.Params, call.Compared = sent, meant
+		return call
+	}
+	op := operation{guard: m.guard, opts: m.With, call: by(m.Identity, signed.session())}
+	for _, id := range []*Identity{&m.Identity, m.Former} {
+		if id != nil {
+			op.formerly(by(*id, signed.session()), by(*id, ""))
+		}
+	}
+	m.serve(w, r, body, op)
+}
+
+// withoutKey answers a request that has no key, which badKey may make a fault.
+func (m *middleware) withoutKey(w http.ResponseWriter, r *http.Request, badKey error) {
+	if badKey != nil {
+		problem(w, http.StatusBadRequest, badKey.Error())
+		return
+	}
+	m.next.ServeHTTP(w, r)
+}
+
+func unreadable(w http.ResponseWriter, err error) {
+	if _, overOuterLimit := errors.AsType[*http.MaxBytesError](err); overOuterLimit {
+		problem(w, http.StatusRequestEntityTooLarge, "the request's body is too large")
+		return
+	}
+	problem(w, http.StatusBadRequest, "the request's body could not be read: "+err.Error())
+}
+
+func route(r *http.Request) string { return r.Method + " " + r.URL.EscapedPath() }
+
+// headerKey returns the Idempotency-Key, if any. The draft makes it a quoted
 // string; most clients send it bare, and both spellings are one key.
-func (m *middleware) key(r *http.Request) (string, error) {
+func (m *middleware) headerKey(r *http.Request) (string, error) {
 	values := r.Header.Values("Idempotency-Key")
 	switch {
-	case m.ByContent, len(values) == 0 && !m.RequireKey:
+	case len(values) == 0 && !m.RequireKey:
 		return "", nil
+	case len(values) == 0 && m.Key != nil:
+		return "", errors.New("the request lacks the field that identifies it: add that, or " + keyMissing)
 	case len(values) != 1:
-		return "", errors.New("send one Idempotency-Key header, with a value unique to this operation, such as a UUID")
+		return "", errors.New(keyMissing)
+	case !strings.HasPrefix(values[0], `"`):
+		return checkKey(values[0])
 	}
-	key := values[0]
-	if strings.HasPrefix(key, `"`) {
-		item, err := httpsfv.UnmarshalItem(values)
-		if err != nil {
-			return "", fmt.Errorf("the Idempotency-Key is not a well-formed quoted string: %w", err)
-		}
-		key, _ = item.Value.(string)
+	item, err := httpsfv.UnmarshalItem(values)
+	if err != nil {
+		return "", fmt.Errorf("the Idempotency-Key is not a well-formed quoted string: %w", err)
 	}
+	key, _ := item.Value.(string)
+	return checkKey(key)
+}
+
+func checkKey(key string) (string, error) {
 	if key == "" || len(key) > maxKey {
-		return "", fmt.Errorf("the Idempotency-Key must have 1 to %d bytes, and has %d", maxKey, len(key))
+		return "", fmt.Errorf("an idempotency key must have 1 to %d bytes, and this has %d", maxKey, len(key))
 	}
 	return key, nil
 }
 
 // serve answers r, which is ours to change, under the guard.
-func (m *middleware) serve(w http.ResponseWriter, r *http.Request, call idempotency.Call, opts ...idempotency.Option) {
+func (m *middleware) serve(w http.ResponseWriter, r *http.Request, body []byte, op operation) {
 	// A client that hangs up will retry, and wants the result then.
 	ctx := context.WithoutCancel(r.Context())
 	if deadline, ok := r.Context().Deadline(); ok {
@@ -139,24 +244,23 @@ func (m *middleware) serve(w http.ResponseWriter, r *http.Request, call idempote
 		ctx, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
 	}
-	// The retry may not accept the encodings that this request does.
-	r.Header.Del("Accept-Encoding")
+	acceptAnyEncoding(r)
 
 	rec := &recorder{client: w, header: http.Header{}, limit: m.MaxBody}
-	res, err := idempotency.Do(ctx, m.guard, call, func(ctx context.Context) (reply, error) {
-		m.next.ServeHTTP(rec, r.WithContext(ctx))
-		if rec.reply.Status == 0 && ctx.Err() != nil {
-			return reply{}, ctx.Err() // it gave up, and must not pass for an empty 200
-		}
-		rec.WriteHeader(http.StatusOK)
-		if rec.reply.TooLarge && m.ByContent {
-			return reply{}, idempotency.Retryable(errTooLarge)
-		}
-		return rec.reply.outcome()
-	}, opts...)
+	succeeded := false
+	res, err := op.do(ctx, func(ctx context.Context) (reply, error) {
+		kept, err := m.handle(rec, r.WithContext(ctx), body)
+		succeeded = err == nil
+		return kept, err
+	})
 
+	// The guard takes a success back if the writes that it staged did not land.
+	untrue := succeeded && res.Value.Status == 0
 	switch {
-	case rec.sent, rec.reply.Status != 0 && !errors.Is(err, idempotency.ErrClaimLost):
+	case untrue && rec.sent:
+		m.Logger.ErrorContext(ctx, "idempotency: reply broken off", "method", r.Method, "path", r.URL.Path, "error", err)
+		panic(http.ErrAbortHandler)
+	case rec.sent, rec.reply.Status != 0 && !untrue && !errors.Is(err, idempotency.ErrClaimLost):
 		rec.end()
 	case res.Replayed && res.Value.TooLarge:
 		problem(w, http.StatusGone, fmt.Sprintf("this request was answered %d already, with a reply too large to keep", res.Value.Status))
@@ -164,27 +268,28 @@ func (m *middleware) serve(w http.ResponseWriter, r *http.Request, call idempote
 		rec.reply = res.Value
 		rec.send(replayHeader(res))
 	default:
-		m.refuse(w, r, err)
+		m.refuse(w, r, cmp.Or(err, idempotency.ErrNotStorable))
 	}
 }
 
-// refuse answers with the guard's error. Clients are not told the store's.
-func (m *middleware) refuse(w http.ResponseWriter, r *http.Request, err error) {
-	status, detail := http.StatusInternalServerError, "the request could not be guarded; the server's log says why"
-	switch {
-	case errors.Is(err, idempotency.ErrKeyReused):
-		status, detail = http.StatusUnprocessableEntity, "this Idempotency-Key was used with another request: use a new key"
-	case errors.Is(err, idempotency.ErrInProgress), errors.Is(err, idempotency.ErrClaimLost):
-		status, detail = http.StatusConflict, "the same request is still processing: retry later for its result"
-		w.Header().Set("Retry-After", "1")
-	case errors.Is(err, idempotency.ErrUnavailable):
-		status, detail = http.StatusServiceUnavailable, "the idempotency store is unavailable, so the request was not run: retry later"
-		w.Header().Set("Retry-After", "1")
-	case errors.Is(err, context.DeadlineExceeded):
-		status, detail = http.StatusGatewayTimeout, "the request ran out of time: it may be retried"
+// handle runs the handler, and returns its reply as the guard should see it.
+func (m *middleware) handle(rec *recorder, r *http.Request, body []byte) (reply, error) {
+	ctx := r.Context()
+	m.next.ServeHTTP(rec, r)
+	if rec.reply.Status == 0 && ctx.Err() != nil {
+		return reply{}, ctx.Err() // it gave up, and must not pass for an empty 200
 	}
-	if status >= http.StatusInternalServerError {
-		m.Logger.ErrorContext(r.Context(), "idempotency: request refused", "method", r.Method, "path", r.URL.Path, "error", err)
+	rec.WriteHeader(http.StatusOK)
+	if rec.reply.TooLarge && m.ByContent {
+		return reply{}, errTooLarge
 	}
-	problem(w, status, detail)
+
+	// An application's own events may hold anything, a field named "error" too.
+	said := rec.reply.read(m.MaxBody)
+	torn := said.Torn && (said.Known || rec.reply.mediaType() == "text/event-stream")
+	failed := (said.Failed || said.Unended) && (said.Known || m.ByContent)
+	if said.Known {
+		Prices(nil).report(ctx, r, body, said)
+	}
+	return m.Judge.outcome(r, rec.reply, said.Stream && (torn || failed))
 }

@@ -5,90 +5,18 @@ package idemhttp
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io"
 	"mime"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/regen/regen/idempotency"
-	"github.com/regen/regen/internal/identity"
 )
 
 // defaultMaxBody is the most bytes of a request or a reply to hold in memory.
 const defaultMaxBody = 16 << 20
-
-// Identity says what tells one caller from another, so that none is given
-// another's reply. Only a hash of it is stored.
-//
-// The zero Identity uses the headers Authorization, X-Api-Key, Api-Key, Apikey,
-// X-Goog-Api-Key, X-Auth-Token and X-Access-Token.
-type Identity struct {
-	// Headers and Cookies, if either is set, are used in place of the usual headers.
-	Headers, Cookies []string
-
-	// Shared says that replies are the same for everyone: all callers count as one.
-	Shared bool
-}
-
-// scope returns the scope of r's caller, within that of r's context, and whether
-// the caller is known.
-func (id Identity) scope(r *http.Request) (scope string, known bool) {
-	outer := idempotency.ScopeFromContext(r.Context())
-	if id.Shared {
-		return outer + "/shared", true
-	}
-	if len(id.Headers)+len(id.Cookies) == 0 {
-		id.Headers = identity.Keys
-	}
-	found := fields(r.Header, id.Headers)
-	for name, pair := range identity.Cookies(r.Header) {
-		if _, value, _ := strings.Cut(pair, "="); value != "" && slices.Contains(id.Cookies, name) {
-			found = append(found, pair)
-		}
-	}
-	if len(found) == 0 {
-		return outer + "/anonymous", false
-	}
-	return outer + "/" + digest(found), true
-}
-
-// session returns all that may tell an unknown caller from others, though some of
-// it may change between retries: the usual keys, which an Identity need not name,
-// the headers of identity proxies, and cookies.
-func session(r *http.Request) []string {
-	found := fields(r.Header, slices.Concat(identity.Keys, identity.Assertions))
-	for _, pair := range identity.Cookies(r.Header) {
-		found = append(found, pair)
-	}
-	return found
-}
-
-// fields returns "name: value" for each value that h has for these names.
-func fields(h http.Header, names []string) (found []string) {
-	for _, name := range names {
-		for _, value := range h.Values(name) {
-			if value != "" {
-				found = append(found, strings.ToLower(name)+": "+value)
-			}
-		}
-	}
-	return found
-}
-
-// digest hashes a set of strings.
-func digest(set []string) string {
-	var buf []byte
-	for _, s := range slices.Sorted(slices.Values(set)) {
-		buf = fmt.Appendf(buf, "%d:%s", len(s), s)
-	}
-	sum := sha256.Sum256(buf)
-	return hex.EncodeToString(sum[:])
-}
 
 // params is what makes two requests the same. Stored keys are hashes of its JSON.
 type params struct {
@@ -156,4 +84,12 @@ func readBody(r *http.Request, limit int64) (again *http.Request, body []byte, f
 		io.Closer
 	}{content, r.Body}
 	return again, body, fits, err
+}
+
+// acceptAnyEncoding makes r ask for a reply that its retry can read, whichever
+// encodings that accepts. A signature would not survive the change.
+func acceptAnyEncoding(r *http.Request) {
+	if !signatureOf(r).covers("accept-encoding") {
+		r.Header.Del("Accept-Encoding")
+	}
 }

@@ -9,23 +9,25 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
 	"slices"
-	"sync"
-	"time"
+	"strings"
+	"sync/atomic"
 
 	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/idempotency/internal/strict"
 )
 
 // Transport is an [http.RoundTripper] that pays for each distinct request once.
-// It keys on the caller's identity, the method, the URL and the whole body, which
-// is compared as canonical JSON if it is JSON. A request whose caller has no
-// identity passes through.
+// It keys on the caller's identity, the method, the URL, the whole body, which is
+// compared as canonical JSON if it is JSON, and a header such as Idempotency-Key.
+// A request whose caller has no identity passes through, or is refused under
+// [idempotency.WithKeyRequired] or [idempotency.WithAtMostOnce].
 //
 // A reply reaches its first caller as it arrives, and is stored by the time that
 // its body has been read to the end or closed. A replay has the same bytes, less
-// Set-Cookie, and the header Idempotent-Replayed: true. A reply that was cut, or
-// has the status 401, 408, 425, 429 or 5xx, is not kept. Any other 4xx is kept for
-// the lifetime of a failure.
+// Set-Cookie, and the header Idempotent-Replayed: true. A [Judge] says which
+// replies are kept.
 //
 // Set one request's mode or scope on its context, with
 // [idempotency.ContextWithMode] and [idempotency.ContextWithScope].
@@ -40,8 +42,18 @@ type Transport struct {
 	// polling with GET to see changes.
 	Methods []string
 
+	// Only, if set, picks the requests to guard among those. Set it if the client
+	// also creates things, or two equal requests would create one.
+	Only func(*http.Request) bool
+
 	// Identity tells callers apart.
 	Identity Identity
+
+	// Judge, if set, decides which replies are kept.
+	Judge Judge
+
+	// With holds options for each call of the guard.
+	With []idempotency.Option
 
 	// A new Version retires the old replies, as when a model changes under its name.
 	Version string
@@ -50,20 +62,21 @@ type Transport struct {
 	Prices Prices
 
 	// MaxBody is the most bytes of a request or a reply to hold; 0 means 16 MiB.
-	// Larger ones pass through.
+	// Larger ones are not guarded, like those of a caller with no identity.
 	MaxBody int64
 }
 
 // RoundTrip implements [http.RoundTripper]. Its errors wrap the guard's.
 func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
-	scope, known := t.Identity.scope(r)
-	method := cmp.Or(r.Method, http.MethodGet)
-	if guarded := slices.Contains(t.Methods, method) || len(t.Methods) == 0 && method == http.MethodPost; !guarded || !known {
+	if !t.guards(r) {
 		return t.base().RoundTrip(r)
+	}
+	if _, known := t.Identity.scope(r); !known {
+		return t.pass(r, "its caller has no identity; set the Transport's Identity")
 	}
 	r, body, fits, err := readBody(r, t.limit())
 	if err == nil && !fits {
-		return t.base().RoundTrip(r)
+		return t.pass(r, "its body is larger than the Transport's MaxBody")
 	}
 	if r.Body != nil && r.Body != http.NoBody {
 		err = errors.Join(err, r.Body.Close())
@@ -75,12 +88,11 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if t.Guard == nil {
 		return nil, errors.New("idemhttp: the Transport has no Guard")
 	}
-	// Left to itself, Base asks for compression and undoes it.
-	r.Header.Del("Accept-Encoding")
-	call := idempotency.Call{
-		Scope: scope, Name: method + " " + r.URL.Host + r.URL.EscapedPath(), Version: t.Version,
-		Params: newParams(r, r.URL.String(), body),
+	op, err := t.operation(r, body)
+	if err != nil {
+		return nil, err
 	}
+	acceptAnyEncoding(r) // left to itself, Base asks for compression and undoes it
 
 	// The work lasts until the caller has read the reply, which is after we return.
 	var (
@@ -90,7 +102,7 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	)
 	go func() {
 		defer close(settled)
-		res, err = idempotency.Do(r.Context(), t.Guard, call, func(ctx context.Context) (reply, error) {
+		res, err = op.do(r.Context(), func(ctx context.Context) (reply, error) {
 			return t.fetch(ctx, r, body, live, settled)
 		})
 	}()
@@ -100,14 +112,28 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	case <-settled:
 	}
 	if !res.Replayed || res.Value.Status == 0 {
-		return nil, err
+		return nil, cmp.Or(err, idempotency.ErrNotStorable)
 	}
-	return &http.Response{
-		Status: fmt.Sprint(res.Value.Status, " ", http.StatusText(res.Value.Status)), StatusCode: res.Value.Status,
-		Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
-		Header: replayHeader(res), Request: r,
-		Body: io.NopCloser(bytes.NewReader(res.Value.Body)), ContentLength: int64(len(res.Value.Body)),
-	}, nil
+	return res.Value.response(r, replayHeader(res)), nil
+}
+
+func (t *Transport) guards(r *http.Request) bool {
+	method := cmp.Or(r.Method, http.MethodGet)
+	listed := slices.Contains(t.Methods, method) || len(t.Methods) == 0 && method == http.MethodPost
+	return listed && (t.Only == nil || t.Only(r))
+}
+
+// pass sends a request that can't be guarded, unless the options insist on a guard.
+func (t *Transport) pass(r *http.Request, why string) (*http.Response, error) {
+	if t.Guard != nil {
+		if asked := strict.Ask(r.Context(), t.Guard, t.With); asked.KeyRequired || asked.AtMostOnce {
+			if r.Body != nil {
+				_ = r.Body.Close()
+			}
+			return nil, errors.New("idemhttp: the request was not sent, since it can't be guarded: " + why)
+		}
+	}
+	return t.base().RoundTrip(r)
 }
 
 func (t *Transport) base() http.RoundTripper {
@@ -124,13 +150,13 @@ func (t *Transport) limit() int64 { return cmp.Or(t.MaxBody, defaultMaxBody) }
 func (t *Transport) fetch(ctx context.Context, r *http.Request, request []byte, live chan<- *http.Response, settled <-chan struct{}) (reply, error) {
 	ctx, abort := context.WithCancel(ctx)
 	defer abort()
-	resp, err := t.base().RoundTrip(r.WithContext(ctx))
+	resp, err := t.send(ctx, r)
 	if err != nil {
-		return reply{}, idempotency.Retryable(err)
+		return reply{}, err
 	}
 	body := &teeBody{
 		source: resp.Body, abort: abort, limit: t.limit(), ended: make(chan reply, 1), settled: settled,
-		reply: reply{Status: resp.StatusCode, Header: resp.Header.Clone()}, left: resp.ContentLength,
+		reply: reply{Status: resp.StatusCode, Header: resp.Header.Clone(), Exact: true}, left: resp.ContentLength,
 	}
 	resp.Body = body
 	live <- resp
@@ -139,60 +165,44 @@ func (t *Transport) fetch(ctx context.Context, r *http.Request, request []byte, 
 	select {
 	case whole = <-body.ended:
 	case <-ctx.Done():
-		return reply{}, idempotency.Retryable(ctx.Err())
+		return reply{}, unknown(ctx.Err())
 	}
 	// A reply that ends with its connection has only its syntax to show a cut.
-	badJSON := isJSON(whole.mediaType()) && len(whole.Body) > 0 && !json.Valid(whole.Body)
+	badJSON := isJSON(whole.mediaType()) && len(whole.Body) > 0 && !json.Valid(gunzip(whole.Body, t.limit()))
 	if whole.TooLarge {
-		return reply{}, idempotency.Retryable(errTooLarge)
+		return reply{}, errTooLarge
 	} else if whole.Status == 0 || badJSON {
-		return reply{}, idempotency.Retryable(errCut)
+		return reply{}, errCut
 	}
-	idempotency.ReportCost(ctx, t.Prices.cost(request, whole))
-	return whole.outcome()
+	said := whole.read(t.limit())
+	t.Prices.report(ctx, r, request, said)
+	failed := said.Failed && (said.Stream || whole.Status < http.StatusBadRequest)
+	return t.Judge.outcome(r, whole, failed || said.Stream && said.Torn || said.Unended)
 }
 
-// closeGrace is how long Close waits for the end of a reply. Clients stop reading
-// at a stream's last event or a JSON value's last brace, a moment before that end.
-const closeGrace = 250 * time.Millisecond
-
-// A teeBody keeps a copy of the body that its caller reads.
-type teeBody struct {
-	source  io.ReadCloser
-	abort   func() // makes reads of source fail
-	limit   int64
-	ended   chan reply      // gets the reply, or the zero reply if it was cut
-	settled <-chan struct{} // closed when the guard has dealt with that
-
-	mu    sync.Mutex // Close may be called during a Read
-	reply reply
-	left  int64 // bytes to come; negative if unknown
-	err   error // that ended the body
-}
-
-func (b *teeBody) Read(p []byte) (n int, err error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.err != nil {
-		return 0, b.err
-	}
-	n, b.err = b.source.Read(p)
-	b.reply.add(p[:n], b.limit)
-	if b.left -= int64(n); b.left == 0 && n > 0 && b.err == nil {
-		b.err = io.EOF
-	}
-	if b.err != nil {
-		if !errors.Is(b.err, io.EOF) {
-			b.reply = reply{}
+// send hands r to Base. Its error says whether r may have arrived.
+func (t *Transport) send(ctx context.Context, r *http.Request) (*http.Response, error) {
+	var dialed, connected atomic.Bool
+	r = r.Clone(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GetConn: func(string) { dialed.Store(true) },
+		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+	}))
+	if run, _ := idempotency.RunFromContext(ctx); run.AtMostOnce {
+		// When a connection breaks, net/http sends a request again if it finds one
+		// of these headers, which it looks for in this spelling alone.
+		for _, name := range []string{"Idempotency-Key", "X-Idempotency-Key"} {
+			if values, ok := r.Header[name]; ok {
+				delete(r.Header, name)
+				r.Header[strings.ToLower(name)] = values
+			}
 		}
-		b.ended <- b.reply
-		<-b.settled
 	}
-	return n, b.err
-}
-
-func (b *teeBody) Close() error {
-	defer time.AfterFunc(closeGrace, b.abort).Stop()
-	_, _ = io.Copy(io.Discard, b) // Read passes on how that ended
-	return b.source.Close()
+	resp, err := t.base().RoundTrip(r)
+	switch {
+	case err == nil:
+		return resp, nil
+	case dialed.Load() && !connected.Load():
+		return nil, idempotency.Retryable(err)
+	}
+	return nil, unknown(err)
 }

@@ -1,0 +1,94 @@
+package idemhttp
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/regen/regen/idempotency"
+)
+
+// operation returns a client's request as the guard knows it.
+func (t *Transport) operation(r *http.Request, body []byte) (operation, error) {
+	// Version 1 of the format named each record by these alone.
+	content := idempotency.Call{
+		Name: cmp.Or(r.Method, http.MethodGet) + " " + r.URL.Host + r.URL.EscapedPath(), Version: t.Version,
+		Params: newParams(r, r.URL.String(), body),
+	}
+	content.Scope, _ = t.Identity.scope(r)
+
+	signed := signatureOf(r)
+	op := operation{guard: t.Guard, opts: t.With, call: content}
+	op.call.Scope, _ = t.Identity.scopeAs(r, signed.signer())
+	key, marks := keyOf(r.Header)
+	if marks = append(marks, signed.asks(r)...); len(marks) == 0 {
+		op.formerly(content)
+		return op, nil
+	}
+
+	// The content stays in the record's name: whether a key may be used again with
+	// other content is for the service to say.
+	id, err := op.call.ID(r.Context())
+	op.call.Key, op.call.Version = key, digest(append(marks, id))
+	op.former, op.inherits = []idempotency.Call{content}, outgoing{t.Guard, op.call}.inherits
+	return op, err
+}
+
+// keyOf returns the idempotency key in a header, under any of the names that
+// services give it, and "name: value" for each field that has such a name.
+func keyOf(h http.Header) (key string, found []string) {
+	for _, name := range slices.Sorted(maps.Keys(h)) {
+		lower := strings.ToLower(name)
+		isKey := strings.Contains(lower, "idempoten") && !strings.HasPrefix(lower, "idempotent-") // which describe a replay
+		if !isKey && lower != "paypal-request-id" && lower != "repeatability-request-id" {
+			continue
+		}
+		for _, value := range h[name] {
+			if value = strings.Trim(value, `" `); value != "" {
+				key, found = cmp.Or(key, value), append(found, lower+": "+value)
+			}
+		}
+	}
+	return key, found
+}
+
+// outgoing is a client's request that has a key or signed headers.
+type outgoing struct {
+	guard *idempotency.Guard
+	call  idempotency.Call
+}
+
+// inherits reports whether rec, which is named by content alone, was made for this
+// request. A record that is not Exact was made for one of the requests with that
+// content, and may not say which. The first to ask is then taken for its retry, and
+// all others for new requests.
+func (o outgoing) inherits(ctx context.Context, rec idempotency.Record) (bool, error) {
+	var got reply
+	if rec.State == idempotency.Running {
+		return false, idempotency.ErrInProgress
+	} else if json.Unmarshal(rec.Result, &got) != nil || got.Status == 0 || got.Exact {
+		return false, nil //nolint:nilerr // it has no reply to inherit
+	}
+	if echoed, _ := keyOf(got.Header); echoed != "" && o.call.Key != "" {
+		return echoed == o.call.Key, nil
+	}
+
+	lifetime := rec.ExpiresAt.Sub(rec.EndedAt)
+	if rec.KeepReplayed {
+		lifetime = 100 * 365 * 24 * time.Hour
+	}
+	run, _ := idempotency.RunFromContext(ctx)
+	heir := idempotency.Call{Scope: "idemhttp", Name: "heir", Key: rec.RunID, Params: o.call.Version}
+	_, err := idempotency.Do(ctx, o.guard, heir, func(context.Context) (bool, error) { return true, nil },
+		idempotency.WithMode(run.Mode), idempotency.WithSuccessTTL(lifetime))
+	if errors.Is(err, idempotency.ErrKeyReused) {
+		return false, nil
+	}
+	return err == nil, err
+}
