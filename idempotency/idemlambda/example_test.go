@@ -8,7 +8,6 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
-	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/ddbstore"
@@ -20,10 +19,7 @@ func guardOnDynamoDB() *idempotency.Guard {
 	if err != nil {
 		log.Fatal(err)
 	}
-	store, err := ddbstore.New(ddbstore.Config{
-		DynamoDB: dynamodb.NewFromConfig(aws), Table: "regen",
-		S3: s3.NewFromConfig(aws), Bucket: "my-regen-bucket",
-	})
+	store, err := ddbstore.New(ddbstore.Config{DynamoDB: dynamodb.NewFromConfig(aws), Table: "regen"})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -39,7 +35,7 @@ func ExampleWrap() {
 		Name: "ship",
 		Key:  func(o order) string { return o.ID },
 		Run:  func(_ context.Context, o order) (string, error) { return "shipped " + o.Item, nil },
-	}))
+	}, idempotency.WithKeyRequired(), idemlambda.RetryErrors()))
 }
 
 func ExampleSQS() {

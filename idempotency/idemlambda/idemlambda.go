@@ -15,8 +15,9 @@ import (
 const maxReserve = 500 * time.Millisecond
 
 // Wrap returns a handler for lambda.Start that runs step once for each key. The
-// whole event is the step's input, so its type should leave out the fields that
-// change between deliveries.
+// whole event is the step's input, so leave the fields that change between
+// deliveries out of its type, or select the others with step.Compare. An error is
+// replayed to Lambda's own retries, unless [RetryErrors] is given.
 //
 // The work's context ends shortly before the invocation's deadline, which leaves
 // time to record the outcome or free the key. The time left also replaces the

@@ -3,8 +3,7 @@ package idemlambda_test
 import (
 	"context"
 	"errors"
-	"log/slog"
-	"strings"
+	"fmt"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -51,6 +50,72 @@ func TestWrap(t *testing.T) {
 	}
 }
 
+func TestWhichErrorsLambdasRetriesRun(t *testing.T) {
+	busy, retry := errors.New("busy"), []idempotency.Option{idemlambda.RetryErrors()}
+	for name, test := range map[string]struct {
+		err  error
+		opts []idempotency.Option
+		runs int
+	}{
+		"none by default": {busy, nil, 1},
+		"all if asked":    {busy, retry, 3},
+		"but Permanent":   {fmt.Errorf("order 1: %w", idemlambda.Permanent(busy)), retry, 1},
+		"none for money":  {busy, append(retry, idempotency.WithAtMostOnce()), 1},
+	} {
+		runs := 0
+		handler := idemlambda.Wrap(newGuard(t), idempotency.Step[order, int]{
+			Name: "ship", Run: func(context.Context, order) (int, error) { runs++; return 0, test.err },
+		}, test.opts...)
+		for range 3 {
+			if _, err := handler(invocation(t), order{}); err == nil {
+				t.Errorf("%s: Lambda was told of a success", name)
+			}
+		}
+		if runs != test.runs {
+			t.Errorf("%s: %d runs, want %d", name, runs, test.runs)
+		}
+	}
+}
+
+// answers invokes a step that counts its runs, once with each event.
+func answers[In any](t *testing.T, step idempotency.Step[In, int], sent ...string) (got string) {
+	runs := 0
+	step.Name, step.Run = "count", func(context.Context, In) (int, error) { runs++; return runs, nil }
+	handler := lambda.NewHandler(idemlambda.Wrap(newGuard(t), step))
+	for _, event := range sent {
+		out, err := handler.Invoke(t.Context(), []byte(event))
+		if errors.Is(err, idempotency.ErrKeyReused) {
+			out = []byte("!")
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		got += string(out)
+	}
+	return got
+}
+
+func TestEnvelopesDoNotCount(t *testing.T) {
+	type request = events.APIGatewayV2HTTPRequest
+	gateway := func(id int, key, body string) string {
+		return fmt.Sprintf(`{"headers":{"idempotency-key":%q,"x-amzn-trace-id":"%d"},"requestContext":{"requestId":"%[2]d"},"body":%q}`, key, id, body)
+	}
+	if got := answers(t, idempotency.Step[request, int]{
+		Key:     func(r request) string { return r.Headers["idempotency-key"] },
+		Compare: func(r request) any { return r.Body },
+	}, gateway(1, "a", "5"), gateway(2, "a", "5"), gateway(3, "a", "6"), gateway(4, "b", "5")); got != "11!2" {
+		t.Errorf("API Gateway was answered %s", got)
+	}
+
+	sns := func(id int, message string) string {
+		return fmt.Sprintf(`{"Records":[{"Sns":{"MessageId":"%d","Timestamp":"2026-01-0%[1]dT00:00:00Z","Message":%q}}]}`, id, message)
+	}
+	if got := answers(t, idempotency.Step[events.SNSEvent, int]{
+		Compare: func(e events.SNSEvent) any { return e.Records[0].SNS.Message },
+	}, sns(1, "a"), sns(2, "a"), sns(3, "b")); got != "112" {
+		t.Errorf("SNS was answered %s", got)
+	}
+}
+
 func TestRetryAfterTheDeadlineRunsAtOnce(t *testing.T) {
 	for name, heeds := range map[string]bool{"the work heeds its context": true, "the process is frozen": false} {
 		t.Run(name, func(t *testing.T) {
@@ -78,77 +143,5 @@ func TestRetryAfterTheDeadlineRunsAtOnce(t *testing.T) {
 				}
 			})
 		})
-	}
-}
-
-// A consumer's messages have bodies that say what their work does.
-type consumer struct {
-	*testing.T
-	handle func(context.Context, events.SQSEvent) (events.SQSEventResponse, error)
-	ran    []string
-}
-
-func newConsumer(t *testing.T, key func(events.SQSMessage) string) *consumer {
-	c := &consumer{T: t}
-	c.handle = idemlambda.SQS(newGuard(t), idempotency.Step[events.SQSMessage, struct{}]{
-		Key: key,
-		Run: func(ctx context.Context, msg events.SQSMessage) (_ struct{}, err error) {
-			switch c.ran = append(c.ran, msg.MessageId); msg.Body {
-			case "fail":
-				err = errors.New("the bank is busy")
-			case "reject":
-				err = idemlambda.Permanent(errors.New("no such account"))
-			case "panic":
-				panic("oops")
-			case "hang":
-				<-ctx.Done()
-				err = ctx.Err()
-			}
-			return struct{}{}, err
-		},
-	})
-	return c
-}
-
-// deliver sends messages written as "id=body", and checks which ran and which failed.
-func (c *consumer) deliver(queue, messages, wantRan, wantFailed string) {
-	c.Helper()
-	var batch events.SQSEvent
-	for message := range strings.FieldsSeq(messages) {
-		id, body, _ := strings.Cut(message, "=")
-		batch.Records = append(batch.Records, events.SQSMessage{
-			MessageId: id, Body: body, EventSourceARN: "arn:aws:sqs:us-east-1:1:" + queue, ReceiptHandle: wantRan,
-		})
-	}
-	c.ran = nil
-	response, err := c.handle(invocation(c.T), batch)
-	var failed string
-	for _, failure := range response.BatchItemFailures {
-		failed += failure.ItemIdentifier
-	}
-	if ran := strings.Join(c.ran, ""); err != nil || ran != wantRan || failed != wantFailed {
-		c.Errorf("%s: %q ran and %q failed, %v; want %q and %q", messages, ran, failed, err, wantRan, wantFailed)
-	}
-}
-
-func TestSQS(t *testing.T) {
-	var log strings.Builder
-	defer slog.SetDefault(slog.Default())
-	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
-
-	synctest.Test(t, func(t *testing.T) {
-		c := newConsumer(t, nil)
-		c.deliver("q", "a=ok b=fail c=reject d=panic e=ok", "abcde", "bcd")
-		c.deliver("q", "a=ok b=fail c=reject d=panic e=ok", "bd", "bcd")
-		c.deliver("q.fifo", "f=ok g=fail h=ok", "fg", "gh")
-		c.deliver("q", "i=ok j=hang k=ok", "ij", "jk")
-
-		c = newConsumer(t, func(events.SQSMessage) string { return "one order" })
-		c.deliver("q", `a={"x":1,"y":2} b={"y":2,"x":1} c={"x":2}`, "a", "c")
-	})
-	for _, cause := range []string{"the bank is busy", "no such account", "oops", "FIFO", "deadline", "other input"} {
-		if !strings.Contains(log.String(), cause) {
-			t.Errorf("the log does not say %q", cause)
-		}
 	}
 }

@@ -1,6 +1,7 @@
 package idemlambda
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,19 +14,27 @@ import (
 	"github.com/aws/aws-lambda-go/events"
 
 	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/idempotency/internal/strict"
 )
 
 // SQS returns a handler for lambda.Start that runs step once for each message of
 // a batch, in order. The event source must have ReportBatchItemFailures set.
 //
-// The key is the message's id, unless step.Key gives another, such as an order's
-// id from the body. The input is the body, as canonical JSON if it is JSON.
+// The key is what step.Key gives, such as an order's id from the body. Without one
+// it is the part that step.Compare selects, and without that the message's id. The
+// input is the body, as canonical JSON if it is JSON.
 //
 // A message is reported as failed, and its cause logged with [slog.Default], if
 // its work fails or panics, is running elsewhere, or would start too near the
-// deadline; see [Wrap]. On a FIFO queue so is every message after it. An error
-// frees its key for the next delivery, unless it is [Permanent].
+// deadline; see [Wrap]. On a FIFO queue so is every message after it. Errors, of
+// the work and of its steps, are treated as under [RetryErrors].
 func SQS[Out any](g *idempotency.Guard, step idempotency.Step[events.SQSMessage, Out], opts ...idempotency.Option) func(context.Context, events.SQSEvent) (events.SQSEventResponse, error) {
+	// The queue will bring a busy message back; waiting would hold up the rest.
+	usual := []idempotency.Option{idempotency.WithWait(0), idempotency.WithOwnSteps(), RetryErrors()}
+	if step.Compare == nil {
+		// Then the input is text, and nobody is given the result again.
+		usual = append(usual, idempotency.WithPartialJSON())
+	}
 	return func(ctx context.Context, batch events.SQSEvent) (events.SQSEventResponse, error) {
 		work, cancel := reserve(ctx)
 		defer cancel()
@@ -37,8 +46,7 @@ func SQS[Out any](g *idempotency.Guard, step idempotency.Step[events.SQSMessage,
 				err = errOutOfOrder
 			}
 			if err == nil {
-				// The queue will bring a busy message back; waiting would hold up the rest.
-				err = handle(work, g, step, msg, slices.Concat(untilDeadline(ctx), []idempotency.Option{idempotency.WithWait(0)}, opts))
+				err = handle(work, g, step, msg, slices.Concat(untilDeadline(ctx), usual, opts))
 			}
 			if err != nil {
 				slog.ErrorContext(ctx, "idempotency: message failed", "message_id", msg.MessageId, "error", err)
@@ -58,32 +66,18 @@ func handle[Out any](ctx context.Context, g *idempotency.Guard, step idempotency
 		}
 	}()
 	call := step.Call(msg)
-	if call.Key == "" {
+	switch {
+	case call.Key != "":
+	case call.Compared != nil:
+		call.Name = cmp.Or(call.Name, "sqs")
+	case step.Key != nil && strict.Ask(ctx, g, opts).KeyRequired:
+		return idempotency.ErrNoKey
+	default:
 		call.Key = msg.MessageId
 	}
 	if call.Params = msg.Body; json.Valid([]byte(msg.Body)) {
 		call.Params = json.RawMessage(msg.Body)
 	}
-	_, err = idempotency.Do(ctx, g, call, func(ctx context.Context) (Out, error) {
-		out, err := step.Run(ctx, msg)
-		if _, permanent := errors.AsType[permanentError](err); !permanent {
-			err = idempotency.Retryable(err)
-		}
-		return out, err
-	}, opts...)
+	_, err = idempotency.Do(ctx, g, call, func(ctx context.Context) (Out, error) { return step.Run(ctx, msg) }, opts...)
 	return err
 }
-
-// Permanent marks an error of an [SQS] step that is to be recorded: for the
-// lifetime of a failure, later deliveries fail without running the work, on their
-// way to the dead-letter queue. Permanent(nil) is nil.
-func Permanent(err error) error {
-	if err == nil {
-		return nil
-	}
-	return permanentError{err}
-}
-
-type permanentError struct{ error }
-
-func (e permanentError) Unwrap() error { return e.error }
