@@ -58,14 +58,19 @@ func work(ctx context.Context, name string, where []string) error {
 	}
 	fmt.Println("ready")
 	for in := bufio.NewScanner(os.Stdin); in.Scan(); {
-		res, err := idempotency.Do(ctx, guard, idempotency.Call{Key: in.Text()}, func(context.Context) (string, error) {
+		key := in.Text()
+		res, err := idempotency.Do(ctx, guard, idempotency.Call{Key: key}, func(ctx context.Context) (string, error) {
+			err := stageWrites(ctx, key, where)
 			fmt.Println("running")
 			in.Scan()
-			return name, nil
-		})
-		if errors.Is(err, idempotency.ErrClaimLost) {
+			return name, err
+		}, optionsFor(key)...)
+		switch {
+		case errors.Is(err, idempotency.ErrClaimLost):
 			res.Value = "nothing"
-		} else if err != nil {
+		case errors.Is(err, idempotency.ErrOutcomeUnknown):
+			res.Value = "no answer"
+		case err != nil:
 			return err
 		}
 		fmt.Println("got", res.Value)
@@ -90,12 +95,14 @@ func openStore(ctx context.Context, where []string) (idempotency.Store, error) {
 // A fleet is three worker processes, a, b and c, on one store.
 type fleet struct {
 	*testing.T
+	where     []string // the store
 	processes map[string]*os.Process
 	inputs    map[string]io.Writer
 	lines     chan string // "name: line"
 }
 
 func onEachStore(t *testing.T, test func(*fleet)) {
+	t.Parallel()
 	for name, create := range map[string]func(*testing.T) []string{
 		"sqlite": func(t *testing.T) []string { return []string{filepath.Join(t.TempDir(), "shared.db")} },
 		"redis": func(t *testing.T) []string {
@@ -109,21 +116,24 @@ func onEachStore(t *testing.T, test func(*fleet)) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			f := &fleet{t, map[string]*os.Process{}, map[string]io.Writer{}, make(chan string, 100)}
-			where := append([]string{name}, create(t)...)
-			for _, worker := range []string{"a", "b", "c"} {
-				f.start(worker, where)
-			}
-			f.expect("a: ready", "b: ready", "c: ready")
-			test(f)
+			test(newFleet(t, append([]string{name}, create(t)...)))
 		})
 	}
 }
 
-func (f *fleet) start(name string, where []string) {
+func newFleet(t *testing.T, where []string) *fleet {
+	f := &fleet{t, where, map[string]*os.Process{}, map[string]io.Writer{}, make(chan string, 100)}
+	for _, worker := range []string{"a", "b", "c"} {
+		f.start(worker)
+	}
+	f.expect("a: ready", "b: ready", "c: ready")
+	return f
+}
+
+func (f *fleet) start(name string) {
 	self, err := os.Executable()
 	must(f.T, err)
-	cmd := exec.CommandContext(f.Context(), self, where...)
+	cmd := exec.CommandContext(f.Context(), self, f.where...)
 	cmd.Env, cmd.Stderr = []string{workerVariable + "=" + name, "AWS_EC2_METADATA_DISABLED=true"}, os.Stderr
 	f.inputs[name], err = cmd.StdinPipe()
 	must(f.T, err)
@@ -143,6 +153,12 @@ func (f *fleet) tell(line string, names ...string) {
 	for _, name := range names {
 		_, err := fmt.Fprintln(f.inputs[name], line)
 		must(f.T, err)
+	}
+}
+
+func (f *fleet) signal(signal os.Signal, names ...string) {
+	for _, name := range names {
+		must(f.T, f.processes[name].Signal(signal))
 	}
 }
 
@@ -211,11 +227,11 @@ func TestPausedProcessIsFencedOut(t *testing.T) {
 	onEachStore(t, func(f *fleet) {
 		f.tell("key", "a")
 		f.expect("a: running")
-		must(f.T, f.processes["a"].Signal(syscall.SIGSTOP))
+		f.signal(syscall.SIGSTOP, "a")
 		f.tell("key", "b")
 		f.expect("b: running")
 
-		must(f.T, f.processes["a"].Signal(syscall.SIGCONT))
+		f.signal(syscall.SIGCONT, "a")
 		f.tell("finish", "a")
 		f.expect("a: got nothing")
 		f.tell("finish", "b")
