@@ -47,14 +47,13 @@ func (p *process) shows(call idempotency.Call, want idempotency.State) {
 }
 
 // replaysFailure checks that a call is given a recorded failure.
-func (p *process) replaysFailure(call idempotency.Call, message string) *idempotency.RecordedError {
+func (p *process) replaysFailure(call idempotency.Call, message string) {
 	p.Helper()
 	_, err := p.do(call, takes(0))
 	recorded, ok := errors.AsType[*idempotency.RecordedError](err)
 	if !ok || !strings.Contains(recorded.Message, message) {
 		p.Fatalf("got the error %v, want a replay of %q", err, message)
 	}
-	return recorded
 }
 
 func TestUnknownOutcomeClosesTheKeyAtOnce(t *testing.T) {

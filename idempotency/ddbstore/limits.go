@@ -89,10 +89,11 @@ func checkLimits(writes []types.TransactWriteItem, own string) error {
 		if !known {
 			continue
 		}
-		key := t.table
+		parts := []string{t.table}
 		for _, name := range names {
-			key += fmt.Sprintf(" %#v", t.item[name])
+			parts = append(parts, fmt.Sprintf("%#v", t.item[name]))
 		}
+		key := fmt.Sprintf("%q", parts)
 		if j, twice := first[key]; twice {
 			return fmt.Errorf("writes %d and %d are to one item of table %q, which a transaction may touch once", j, i, t.table)
 		}
