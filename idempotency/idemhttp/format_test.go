@@ -19,9 +19,7 @@ type storedReply struct {
 }
 
 // exchange makes one request of each kind, and checks how each is answered.
-func exchange(t *testing.T, store idempotency.Store, how string) *idempotency.Guard {
-	g, err := idempotency.New(store, idempotency.WithClock(func() time.Time { return time.Unix(1_800_000_000, 0) }))
-	must(t, err)
+func exchange(t *testing.T, g *idempotency.Guard, how string) {
 	origin := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Run", "1")
 		echo(w, r)
@@ -38,25 +36,38 @@ func exchange(t *testing.T, store idempotency.Store, how string) *idempotency.Gu
 	if got, err := a.fetch(http.MethodPost); got != "{}" || (a.calls == 0) != (how == "200 replay 1") {
 		t.Errorf("the transport gave %q, %v, after %d calls", got, err, a.calls)
 	}
+}
+
+// exchangeMarked does so with what version 1 of the format left out of a key, or
+// put into it though it changes.
+func exchangeMarked(t *testing.T, g *idempotency.Guard, how string) {
+	s := site{T: t, Handler: idemhttp.Middleware(g, idemhttp.Options{RequireKey: true})(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Run", "1")
+	}))}
+	s.want(how, post+"?b&a", "b=2&a=1", key, formType, "Cookie: session=a; _ga=1")
+	s.want(how, post, multi("b=2", "a=1"), key, multiType, alice)
+	s.want(how, post, "\x1f\x8b\x08\x00\x01\x00\x00\x00\x00\xff\xab\xae\x05\x00\x43\xbf\xa6\xa3\x02\x00\x00\x00", key, "Content-Encoding: gzip", bob)
+	s.want(how, post, "", append(signed("AKIA1", "1"), key)...)
+	s.want(how, post, "", append(signed("ASIA1", "1"), key, "X-Amz-Security-Token: t")...)
+
+	c := newClient(t, g)
+	c.want(how, "/charges", alice, "Idempotency-Key: order-1")
+	c.runs = 0
+	c.want(how, "/echoed", alice, "Idempotency-Key: order-1")
+	c.runs = 0
+	c.want(how, "/model/m/converse", signed("AKIA1", "1")...)
+}
+
+func guardAtFixtureTime(t *testing.T, store idempotency.Store) *idempotency.Guard {
+	g, err := idempotency.New(store, idempotency.WithClock(func() time.Time { return time.Unix(1_800_000_000, 0) }))
+	must(t, err)
 	return g
 }
 
-// An upgrade must derive the same keys from requests, and read the same replies.
-func TestReadsEveryFormat(t *testing.T) {
+// released returns a guard over the records of a fixture.
+func released(t *testing.T, fixture string) *idempotency.Guard {
 	var replies []storedReply
-	if *storecheck.NewFixture != "" {
-		g := exchange(t, memstore.New(), "200 run 1")
-		for rec, err := range g.List(t.Context()) {
-			must(t, err)
-			rec, err = g.Get(t.Context(), rec.ID)
-			must(t, err)
-			replies = append(replies, storedReply{rec, rec.Result})
-		}
-		text, err := json.MarshalIndent(replies, "", "\t")
-		must(t, err)
-		must(t, os.WriteFile(*storecheck.NewFixture, append(text, '\n'), 0o600))
-	}
-	text, err := os.ReadFile("testdata/format1.json")
+	text, err := os.ReadFile(fixture)
 	must(t, err)
 	must(t, json.Unmarshal(text, &replies))
 	store := memstore.New()
@@ -67,5 +78,41 @@ func TestReadsEveryFormat(t *testing.T) {
 		must(t, err)
 		must(t, store.Finish(t.Context(), rec))
 	}
-	exchange(t, store, "200 replay 1")
+	return guardAtFixtureTime(t, store)
+}
+
+// An upgrade must derive the same keys from requests, and read the same replies.
+func TestReadsEveryFormat(t *testing.T) {
+	if *storecheck.NewFixture != "" {
+		var replies []storedReply
+		g := guardAtFixtureTime(t, memstore.New())
+		exchange(t, g, "200 run 1")
+		exchangeMarked(t, g, "200 run 1")
+		for rec, err := range g.List(t.Context()) {
+			must(t, err)
+			rec, err = g.Get(t.Context(), rec.ID)
+			must(t, err)
+			replies = append(replies, storedReply{rec, rec.Result})
+		}
+		text, err := json.MarshalIndent(replies, "", "\t")
+		must(t, err)
+		must(t, os.WriteFile(*storecheck.NewFixture, append(text, '\n'), 0o600))
+	}
+	exchange(t, released(t, "testdata/format1.json"), "200 replay 1")
+	g := released(t, "testdata/format1-marked.json")
+	for range 2 {
+		exchangeMarked(t, g, "200 replay 1")
+	}
+}
+
+// Version 1 did not record a client's key, and gave one reply to all keys.
+func TestReplyOfVersion1GoesToOneKey(t *testing.T) {
+	c := newClient(t, released(t, "testdata/format1-marked.json"))
+	c.runs = 1
+	c.want("200 replay 1", "/charges", alice, "Idempotency-Key: order-1")
+	c.want("200 run 2", "/charges", alice, "Idempotency-Key: order-2")
+	c.want("200 replay 1", "/charges", alice, "Idempotency-Key: order-1")
+	// Where the service repeats the key, there is no need to guess.
+	c.want("200 run 3", "/echoed", alice, "Idempotency-Key: order-2")
+	c.want("200 replay 1", "/echoed", alice, "Idempotency-Key: order-1")
 }

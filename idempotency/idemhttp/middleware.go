@@ -8,15 +8,10 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
-	"strings"
-
-	"github.com/dunglas/httpsfv"
 
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/internal/identity"
 )
-
-const maxKey = 255
 
 // Options configures [Middleware]. The zero value follows the Idempotency-Key
 // header where a request has one.
@@ -102,141 +97,25 @@ func (m *middleware) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch r.Method {
 	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect:
 		m.next.ServeHTTP(w, r)
+		return
+	}
+	name := m.byKey
+	if m.ByContent {
+		name = m.byContent
+	}
+	switch in, err := name(r); {
+	case err != nil:
+		badRequest(w, err)
+	case in.op == nil:
+		m.next.ServeHTTP(w, in.Request)
 	default:
-		if m.ByContent {
-			m.byContent(w, r)
-		} else {
-			m.byKey(w, r)
-		}
+		m.serve(w, in)
 	}
 }
 
-func (m *middleware) byContent(w http.ResponseWriter, r *http.Request) {
-	scope, known := m.Identity.scope(r)
-	if !known {
-		m.next.ServeHTTP(w, r)
-		return
-	}
-	r, body, fits, err := readBody(r, m.MaxBody)
-	if err != nil {
-		unreadable(w, err)
-		return
-	} else if !fits {
-		m.next.ServeHTTP(w, r)
-		return
-	}
-
-	call := idempotency.Call{Scope: scope, Name: route(r), Params: newParams(r, r.URL.RequestURI(), body)}
-	op := operation{guard: m.guard, opts: m.With, call: call}
-	if m.Former != nil {
-		if call.Scope, known = m.Former.scope(r); known {
-			op.formerly(call)
-		}
-	}
-	m.serve(w, r, body, op)
-}
-
-func (m *middleware) byKey(w http.ResponseWriter, r *http.Request) {
-	var call idempotency.Call
-	var badKey error
-	if call.Key, badKey = m.headerKey(r); m.Key == nil && call.Key == "" {
-		m.withoutKey(w, r, badKey)
-		return
-	}
-	r, body, fits, err := readBody(r, m.MaxBody)
-	if err != nil {
-		unreadable(w, err)
-		return
-	} else if !fits {
-		problem(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a request with an idempotency key may have a body of at most %d bytes", m.MaxBody))
-		return
-	}
-	content := gunzip(body, m.MaxBody)
-	if m.Key != nil {
-		if key := m.Key(r, content); key != "" {
-			call.Name = route(r)
-			call.Key, badKey = checkKey(key)
-		}
-	}
-	if call.Key == "" {
-		m.withoutKey(w, r, badKey)
-		return
-	}
-
-	signed := signatureOf(r)
-	sent, meant := newParams(r, r.URL.RequestURI(), body), comparedParams(r, content)
-	by := func(id Identity, signer string) idempotency.Call {
-		call, sent, meant := call, sent, meant
-		var known bool
-		call.Scope, known = id.scopeAs(r, signer)
-		if !known {
-			sent.Cookies, meant.Cookies = digest(session(r, nil)), digest(session(r, m.IgnoreCookies))
-		} else if asSent, _ := id.scope(r); call.Scope != asSent && signed.token == "" {
-			// An access key is no secret, and nothing here can verify its signature.
-			meant.Cookies = digest(fields(r.Header, []string{"Authorization"}))
-		}
-		call.Params, call.Compared = sent, meant
-		return call
-	}
-	op := operation{guard: m.guard, opts: m.With, call: by(m.Identity, signed.session())}
-	for _, id := range []*Identity{&m.Identity, m.Former} {
-		if id != nil {
-			op.formerly(by(*id, signed.session()), by(*id, ""))
-		}
-	}
-	m.serve(w, r, body, op)
-}
-
-// withoutKey answers a request that has no key, which badKey may make a fault.
-func (m *middleware) withoutKey(w http.ResponseWriter, r *http.Request, badKey error) {
-	if badKey != nil {
-		problem(w, http.StatusBadRequest, badKey.Error())
-		return
-	}
-	m.next.ServeHTTP(w, r)
-}
-
-func unreadable(w http.ResponseWriter, err error) {
-	if _, overOuterLimit := errors.AsType[*http.MaxBytesError](err); overOuterLimit {
-		problem(w, http.StatusRequestEntityTooLarge, "the request's body is too large")
-		return
-	}
-	problem(w, http.StatusBadRequest, "the request's body could not be read: "+err.Error())
-}
-
-func route(r *http.Request) string { return r.Method + " " + r.URL.EscapedPath() }
-
-// headerKey returns the Idempotency-Key, if any. The draft makes it a quoted
-// string; most clients send it bare, and both spellings are one key.
-func (m *middleware) headerKey(r *http.Request) (string, error) {
-	values := r.Header.Values("Idempotency-Key")
-	switch {
-	case len(values) == 0 && !m.RequireKey:
-		return "", nil
-	case len(values) == 0 && m.Key != nil:
-		return "", errors.New("the request lacks the field that identifies it: add that, or " + keyMissing)
-	case len(values) != 1:
-		return "", errors.New(keyMissing)
-	case !strings.HasPrefix(values[0], `"`):
-		return checkKey(values[0])
-	}
-	item, err := httpsfv.UnmarshalItem(values)
-	if err != nil {
-		return "", fmt.Errorf("the Idempotency-Key is not a well-formed quoted string: %w", err)
-	}
-	key, _ := item.Value.(string)
-	return checkKey(key)
-}
-
-func checkKey(key string) (string, error) {
-	if key == "" || len(key) > maxKey {
-		return "", fmt.Errorf("an idempotency key must have 1 to %d bytes, and this has %d", maxKey, len(key))
-	}
-	return key, nil
-}
-
-// serve answers r, which is ours to change, under the guard.
-func (m *middleware) serve(w http.ResponseWriter, r *http.Request, body []byte, op operation) {
+// serve answers a request under the guard.
+func (m *middleware) serve(w http.ResponseWriter, in incoming) {
+	r := in.Request
 	// A client that hangs up will retry, and wants the result then.
 	ctx := context.WithoutCancel(r.Context())
 	if deadline, ok := r.Context().Deadline(); ok {
@@ -248,8 +127,8 @@ func (m *middleware) serve(w http.ResponseWriter, r *http.Request, body []byte, 
 
 	rec := &recorder{client: w, header: http.Header{}, limit: m.MaxBody}
 	succeeded := false
-	res, err := op.do(ctx, func(ctx context.Context) (reply, error) {
-		kept, err := m.handle(rec, r.WithContext(ctx), body)
+	res, err := in.op.do(ctx, func(ctx context.Context) (reply, error) {
+		kept, err := m.handle(rec, r.WithContext(ctx), in.body)
 		succeeded = err == nil
 		return kept, err
 	})

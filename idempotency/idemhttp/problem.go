@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/regen/regen/idempotency"
@@ -33,6 +34,15 @@ const (
 	stillProcessing = "the same request is still processing: retry later for its result"
 	keyMissing      = "send one Idempotency-Key header, with a value unique to this operation, such as a UUID"
 )
+
+// badRequest answers a request whose key or body can't be used.
+func badRequest(w http.ResponseWriter, err error) {
+	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		problem(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("this request may have a body of at most %d bytes", tooLarge.Limit))
+		return
+	}
+	problem(w, http.StatusBadRequest, err.Error())
+}
 
 // refuse answers with the guard's error. Clients are not told the store's.
 func (m *middleware) refuse(w http.ResponseWriter, r *http.Request, err error) {

@@ -74,6 +74,9 @@ func readBody(r *http.Request, limit int64) (again *http.Request, body []byte, f
 		return again, nil, true, nil
 	}
 	body, err = io.ReadAll(io.LimitReader(r.Body, limit+1))
+	if err != nil {
+		err = fmt.Errorf("the request's body could not be read: %w", err)
+	}
 	fits = int64(len(body)) <= limit
 	var content io.Reader = bytes.NewReader(body)
 	if !fits {

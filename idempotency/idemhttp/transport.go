@@ -83,7 +83,7 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 		r.Body = io.NopCloser(bytes.NewReader(body))
 	}
 	if err != nil {
-		return nil, fmt.Errorf("idemhttp: reading the request's body: %w", err)
+		return nil, fmt.Errorf("idemhttp: %w", err)
 	}
 	if t.Guard == nil {
 		return nil, errors.New("idemhttp: the Transport has no Guard")

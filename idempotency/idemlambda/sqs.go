@@ -30,10 +30,12 @@ import (
 // the work and of its steps, are treated as under [RetryErrors].
 func SQS[Out any](g *idempotency.Guard, step idempotency.Step[events.SQSMessage, Out], opts ...idempotency.Option) func(context.Context, events.SQSEvent) (events.SQSEventResponse, error) {
 	// The queue will bring a busy message back; waiting would hold up the rest.
-	usual := []idempotency.Option{idempotency.WithWait(0), idempotency.WithOwnSteps(), RetryErrors()}
+	usual := []idempotency.Option{idempotency.WithWait(0), RetryErrors()}
 	if step.Compare == nil {
 		// Then the input is text, and nobody is given the result again.
 		usual = append(usual, idempotency.WithPartialJSON())
+	} else {
+		usual = append(usual, idempotency.WithOwnSteps())
 	}
 	return func(ctx context.Context, batch events.SQSEvent) (events.SQSEventResponse, error) {
 		work, cancel := reserve(ctx)
