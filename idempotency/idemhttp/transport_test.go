@@ -27,6 +27,7 @@ const (
 type api struct {
 	*testing.T
 	idemhttp.Transport
+	url         string
 	status      int
 	contentType string
 	body        func(context.Context) io.Reader
@@ -52,7 +53,7 @@ func (a *api) answer(r *http.Request) (*http.Response, error) {
 }
 
 func (a *api) open(ctx context.Context, method string) (io.ReadCloser, error) {
-	req, err := http.NewRequestWithContext(ctx, method, "https://api.test/v1", strings.NewReader(`{"model":"asked"}`))
+	req, err := http.NewRequestWithContext(ctx, method, cmp.Or(a.url, "https://api.test/v1"), strings.NewReader(`{"model":"asked"}`))
 	must(a.T, err)
 	resp, err := a.RoundTrip(req)
 	if err != nil {
@@ -105,6 +106,15 @@ var replies = []struct {
 	{sse, events(`{"type":"message_start"}`), false, 0},
 	{sse, events(`{"type":"response.created"}`), false, 0},
 	{sse, events(`{"choices":[]}`, `{"error":{"message":"overloaded"}}`, "[DONE]"), false, 0},
+	{jsonType, `{"error":{"message":"overloaded"}}`, false, 0},
+
+	{jsonType, `{"candidates":[{"finishReason":"STOP"}],"modelVersion":"big","usageMetadata":{"promptTokenCount":5,"cachedContentTokenCount":3,"candidatesTokenCount":1,"thoughtsTokenCount":2}}`, true, 2*10 + 3*1 + 300},
+	{sse, events(`{"candidates":[{"content":{}}]}`, `{"candidates":[{"finishReason":"STOP"}],"usageMetadata":{"promptTokenCount":2}}`), true, 2 * 7},
+	{sse, events(`{"candidates":[{"content":{"parts":[{"text":"Par"}]}}]}`), false, 0},
+
+	{jsonType, `{"output":{"message":{}},"stopReason":"end_turn","usage":{"inputTokens":3,"outputTokens":1}}`, true, 3 * 7},
+	{awsStream, frames(`messageStart {}`, `messageStop {"stopReason":"end_turn"}`, `metadata {"usage":{"inputTokens":4}}`), true, 4 * 7},
+	{awsStream, frames(`messageStart {}`, `throttlingException {"message":"slow down"}`), false, 0},
 }
 
 var prices = idemhttp.Prices{
