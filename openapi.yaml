@@ -331,6 +331,33 @@ paths:
         "422": {$ref: "#/components/responses/KeyReused"}
         "503": {$ref: "#/components/responses/StoreFailed"}
 
+  /v1/idempotency/settle:
+    post:
+      operationId: settleRecord
+      summary: Give an outcome to an at-most-once run that left none
+      description: A worker that was only paused may still have its effect, so stop it first.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Settlement"}
+      responses:
+        "200":
+          description: A retry now gets that outcome, or runs if there was no effect.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Settled"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409":
+          description: The record is running or has an outcome, or several records have that key. Nothing was changed.
+          content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/KeyReused"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
   /v1/idempotency/stats:
     get:
       operationId: getRecordStats
@@ -736,13 +763,60 @@ components:
     RecordQuery:
       type: object
       additionalProperties: false
-      description: A key alone, which is a record's id or a caller's own key, or the parts of a call.
+      description: A key alone, which is a record's id or a caller's own key, bare or quoted; a request; or the parts of a call.
       properties:
         key: {type: string}
         scope: {type: string}
         name: {type: string}
         version: {type: string}
         params: {nullable: true}
+        request: {$ref: "#/components/schemas/RecordRequest"}
+    RecordRequest:
+      type: object
+      additionalProperties: false
+      description: A request to a route that is keyed by content. With no scope, it is looked for among all callers.
+      required: [method, url]
+      properties:
+        method: {type: string}
+        url: {type: string, description: The path and the query.}
+        content_type: {type: string, description: "By default application/json for a JSON body, and else none."}
+        body: {type: string}
+        body_base64: {type: string, format: byte, description: In place of body.}
+    Settlement:
+      type: object
+      additionalProperties: false
+      description: The record, named as in a RecordQuery, and what its run did.
+      required: [outcome]
+      properties:
+        key: {type: string}
+        scope: {type: string}
+        name: {type: string}
+        version: {type: string}
+        params: {nullable: true}
+        request: {$ref: "#/components/schemas/RecordRequest"}
+        outcome: {type: string, enum: [succeeded, failed, no_effect]}
+        reply: {$ref: "#/components/schemas/SettledReply"}
+        result: {nullable: true, description: "What a Go call's work would have returned."}
+        error: {type: string, description: The message of a failure.}
+    SettledReply:
+      type: object
+      additionalProperties: false
+      description: What the retry of an HTTP request gets.
+      required: [status]
+      properties:
+        status: {type: integer, minimum: 200, maximum: 599, description: "Under 400 for a success, and else a failure."}
+        header:
+          type: object
+          description: A JSON body is application/json by default. Set-Cookie, Date and the connection's own headers are dropped.
+          additionalProperties: {oneOf: [{type: string}, {type: array, items: {type: string}}]}
+        body: {type: string}
+        body_base64: {type: string, format: byte, description: In place of body.}
+    Settled:
+      type: object
+      required: [id, outcome]
+      properties:
+        id: {type: string}
+        outcome: {type: string, enum: [succeeded, failed, no_effect]}
     RecordAnswer:
       type: object
       required: [found]
@@ -760,12 +834,15 @@ components:
         name: {type: string}
         input_hash: {type: string}
         run_id: {type: string}
-        state: {type: string, enum: [running, completed, failed]}
+        state: {type: string, enum: [running, completed, failed, unknown]}
+        compared_hash: {type: string}
         started_at: {$ref: "#/components/schemas/Time"}
         ended_at: {$ref: "#/components/schemas/Time"}
         deadline: {$ref: "#/components/schemas/Time"}
         expires_at: {$ref: "#/components/schemas/Time"}
         keep_replayed: {type: boolean}
+        lifetime_ns: {type: integer, format: int64, description: How long an unknown outcome will be replayed once it is settled.}
+        labels: {type: object, additionalProperties: {type: string}, description: "Such as model, and with audit prompt."}
         error: {type: string}
         size: {type: integer, format: int64}
         cost: {type: number}
@@ -780,6 +857,7 @@ components:
         running: {type: integer}
         completed: {type: integer}
         failed: {type: integer}
+        unknown: {type: integer}
         bytes: {type: integer, format: int64}
         hits: {type: integer, format: int64}
         hits_7d: {type: integer, format: int64}
@@ -788,6 +866,17 @@ components:
         seconds_saved: {type: number}
         cost_saved: {type: number}
         top: {type: array, items: {$ref: "#/components/schemas/Record"}, description: The ten most replayed.}
+        unsettled: {type: array, items: {$ref: "#/components/schemas/Record"}, description: "Up to 100 with an unknown outcome, oldest first."}
+        lifetimes: {$ref: "#/components/schemas/Lifetimes"}
+    Lifetimes:
+      type: object
+      description: How long outcomes are replayed. A route or a call may overrule the first three.
+      required: [success_seconds, failure_seconds, keep_replayed, stored]
+      properties:
+        success_seconds: {type: number}
+        failure_seconds: {type: number}
+        keep_replayed: {type: boolean}
+        stored: {type: object, additionalProperties: {type: integer}, description: "The outcomes by lifetime, such as 168h0m0s, or kept for no expiry."}
     Eviction:
       type: object
       additionalProperties: false

@@ -1,14 +1,11 @@
 package idemhttp
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"regexp"
-	"strings"
 	"time"
 
 	"github.com/regen/regen/idempotency"
@@ -17,29 +14,29 @@ import (
 // Admin serves a guard's state. It does no authentication, and shows stored
 // results: mount it at /v1/idempotency/ behind your own.
 //
-//	POST   /v1/idempotency/check       {"key"} or {"name", "params"}, with "scope" and "version" if used
+//	POST   /v1/idempotency/check       {"key"}, {"request"} or {"name", "params"}, with "scope" and "version" if used
+//	POST   /v1/idempotency/settle      the same, with an "outcome" and its "result", "reply" or "error"
 //	GET    /v1/idempotency/stats       an [idempotency.Stats]
 //	DELETE /v1/idempotency/keys/{key}  {"deleted": 1}
 //	POST   /v1/idempotency/evict       {"unused_days": 90} or {"all": true}; answers {"deleted": n}
 //
 // A key given alone is a record's ID or a caller's own key. The latter is looked
-// for in every scope, which reads the whole list of records. Errors are RFC 9457
-// problem documents.
+// for in every scope, which reads the whole list of records, and so is a request
+// that has no scope. Errors are RFC 9457 problem documents.
 func Admin(g *idempotency.Guard) http.Handler {
 	a, mux := admin{g}, http.NewServeMux()
 	mux.Handle("/v1/idempotency/check", endpoint(http.MethodPost, a.check))
+	mux.Handle("/v1/idempotency/settle", endpoint(http.MethodPost, a.settle))
 	mux.Handle("/v1/idempotency/stats", endpoint(http.MethodGet, a.stats))
 	mux.Handle("/v1/idempotency/keys/{key...}", endpoint(http.MethodDelete, a.delete))
 	mux.Handle("/v1/idempotency/evict", endpoint(http.MethodPost, a.evict))
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		problem(w, http.StatusNotFound, "the routes under /v1/idempotency/ are check, stats, keys/{key} and evict")
+		problem(w, http.StatusNotFound, "the routes under /v1/idempotency/ are check, settle, stats, keys/{key} and evict")
 	})
 	return mux
 }
 
 type admin struct{ guard *idempotency.Guard }
-
-var errAmbiguous = errors.New("several callers or steps use that key: name one record by its id")
 
 func endpoint(method string, serve func(*http.Request) (any, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -62,7 +59,7 @@ func endpoint(method string, serve func(*http.Request) (any, error)) http.Handle
 			problem(w, http.StatusNotFound, "no record has that key or id; it may have expired")
 		case errors.Is(err, idempotency.ErrKeyReused):
 			problem(w, http.StatusUnprocessableEntity, err.Error())
-		case errors.Is(err, errAmbiguous):
+		case errors.Is(err, errAmbiguous), errors.Is(err, idempotency.ErrNotUnknown):
 			problem(w, http.StatusConflict, err.Error())
 		default:
 			problem(w, http.StatusBadRequest, err.Error())
@@ -78,29 +75,11 @@ type checkAnswer struct {
 }
 
 func (a admin) check(r *http.Request) (any, error) {
-	var in struct {
-		Key     string          `json:"key"`
-		Scope   string          `json:"scope"`
-		Name    string          `json:"name"`
-		Version string          `json:"version"`
-		Params  json.RawMessage `json:"params"`
-	}
+	var in recordQuery
 	if err := decode(r, &in); err != nil {
 		return nil, err
 	}
-	call := idempotency.Call{Key: in.Key, Scope: in.Scope, Name: in.Name, Version: in.Version}
-	keyAlone := in.Key != "" && in.Scope+in.Name+in.Version == "" && in.Params == nil
-	if in.Params != nil {
-		call.Params = in.Params
-	}
-
-	var rec idempotency.Record
-	var err error
-	if keyAlone {
-		rec, err = a.find(r.Context(), in.Key)
-	} else {
-		rec, err = a.guard.Check(r.Context(), call)
-	}
+	rec, err := a.lookUp(r.Context(), in)
 	if errors.Is(err, idempotency.ErrNotFound) {
 		return checkAnswer{}, nil
 	}
@@ -140,36 +119,6 @@ func (a admin) evict(r *http.Request) (any, error) {
 }
 
 func deleted(n int, err error) (any, error) { return map[string]int{"deleted": n}, err }
-
-var recordID = regexp.MustCompile(`^[0-9a-f]{64}$`)
-
-// find returns the record whose ID, or else whose caller's own key, is key.
-func (a admin) find(ctx context.Context, key string) (idempotency.Record, error) {
-	if key == "" {
-		return idempotency.Record{}, errors.New("name a key, or a record's id")
-	}
-	if recordID.MatchString(key) {
-		if rec, err := a.guard.Get(ctx, key); !errors.Is(err, idempotency.ErrNotFound) {
-			return rec, err
-		}
-	}
-	var ids []string
-	for rec, err := range a.guard.List(ctx) {
-		if err != nil {
-			return idempotency.Record{}, err
-		}
-		if rec.Key == key {
-			ids = append(ids, rec.ID)
-		}
-	}
-	switch len(ids) {
-	case 0:
-		return idempotency.Record{}, idempotency.ErrNotFound
-	case 1:
-		return a.guard.Get(ctx, ids[0])
-	}
-	return idempotency.Record{}, fmt.Errorf("%w: %s", errAmbiguous, strings.Join(ids[:min(len(ids), 10)], ", "))
-}
 
 // decode reads a JSON object into v. No body at all counts as an empty one.
 func decode(r *http.Request, v any) error {

@@ -82,3 +82,35 @@ func TestAdminErrors(t *testing.T) {
 	ask(t, g, "GET nothing", "", 404, "routes")
 	ask(t, downGuard(t), "POST check", `{"name":"n"}`, 503, "unavailable")
 }
+
+func TestAdminFindsARequestByItsContent(t *testing.T) {
+	s := newSite(t, idemhttp.Options{ByContent: true}, echo)
+	s.want("200 run 1", "POST /chat?v=1", `{"a":1,"b":2}`, alice, "Content-Type: application/json")
+	s.want("200 run 2", "POST /chat", "\xff", alice, "Content-Type: image/png")
+	const request = `"request":{"method":"post","url":"https://example.com/chat?v=1","body":"{\"b\": 2, \"a\": 1}"}`
+
+	ask(t, s.guard, "POST check", `{`+request+`}`, 200, `"name":"POST /chat"`)
+	ask(t, s.guard, "POST check", `{"request":{"method":"POST","url":"/chat","content_type":"image/png","body_base64":"/w=="}}`, 200, `"found":true`)
+	ask(t, s.guard, "POST check", `{`+strings.Replace(request, "v=1", "v=2", 1)+`}`, 200, `"found":false`)
+	ask(t, s.guard, "POST check", `{"scope":"other",`+request+`}`, 200, `"found":false`)
+	ask(t, s.guard, "POST check", `{"key":"k",`+request+`}`, 400, "one or the other")
+	ask(t, s.guard, "POST check", `{"request":{"url":"/chat"}}`, 400, "a method and a url")
+	s.want("200 run 3", "POST /chat?v=1", `{"a":1,"b":2}`, bob, "Content-Type: application/json")
+	ask(t, s.guard, "POST check", `{`+request+`}`, 409, "by its id")
+}
+
+func TestAdminFindsARequestByItsKey(t *testing.T) {
+	s := newSite(t, idemhttp.Options{Key: func(_ *http.Request, body []byte) string { return string(body) }}, echo)
+	s.want("200 run 1", post, "", `Idempotency-Key: "a b"`, alice)
+	s.want("200 run 2", post, "7", alice)
+	s.want("200 run 3", "POST /refunds", "7", alice)
+	for query, want := range map[string]string{
+		`"key":"a b"`:                                      `"key":"a b"`,
+		`"key":"\"a b\""`:                                  `"key":"a b"`,
+		`"key":"a b","scope":"other"`:                      `"found":false`,
+		`"key":"7","name":"POST /refunds"`:                 `"name":"POST /refunds"`,
+		`"key":"7","name":"POST /refunds","scope":"other"`: `"found":false`,
+	} {
+		ask(t, s.guard, "POST check", `{`+query+`}`, 200, want)
+	}
+}

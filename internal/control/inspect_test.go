@@ -139,6 +139,17 @@ func TestIdempotencyRoutes(t *testing.T) {
 	without.call(404, "GET /v1/idempotency/stats", "")
 }
 
+func TestSettling(t *testing.T) {
+	f := newFixture(t)
+	_, _ = idempotency.Do(t.Context(), f.guard, idempotency.Call{Scope: "/anonymous", Key: "order-1"},
+		func(context.Context) (int, error) { return 0, idempotency.ErrOutcomeUnknown }, idempotency.WithAtMostOnce())
+	equal(t, "unsettled", len(bodyOf[idempotency.Stats](f.call(200, "GET /v1/idempotency/stats", "")).Unsettled), 1)
+	const settle = `{"key":"order-1","outcome":"succeeded","reply":{"status":201,"header":{"Location":"/1","Link":["a","b"]},"body":"{}"}}`
+	f.call(200, "POST /v1/idempotency/settle", settle)
+	f.call(409, "POST /v1/idempotency/settle", settle)
+	mentions(t, f.call(200, "POST /v1/idempotency/check", `{"request":{"method":"POST","url":"/a","body":"{}"}}`).Body.String(), `"found":false`)
+}
+
 func TestMetricsAreMounted(t *testing.T) {
 	f := newFixture(t)
 	f.call(404, "GET /metrics", "")
