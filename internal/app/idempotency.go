@@ -1,12 +1,15 @@
 package app
 
 import (
+	"errors"
 	"net/http"
+	"time"
 
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/ddbstore"
 	"github.com/regen/regen/idempotency/idemhttp"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/origin"
 	"github.com/regen/regen/internal/settings"
 )
 
@@ -29,13 +32,7 @@ func (a *App) guardRoutes(next http.Handler) http.Handler {
 	for i, route := range routes {
 		handlers[i] = next
 		if rule := route.Idempotency; rule != nil {
-			handlers[i] = a.scopeByHost(idemhttp.Middleware(a.guard, idemhttp.Options{
-				ByContent:  rule.By == settings.ByContent,
-				RequireKey: rule.Required,
-				Identity:   idemhttp.Identity{Headers: rule.Headers, Cookies: rule.Cookies, Shared: rule.Shared},
-				MaxBody:    a.settings.MaxBodySize,
-				Logger:     a.log,
-			})(next))
+			handlers[i] = a.scopeByHost(sendOnce(idemhttp.Middleware(a.guard, a.routeOptions(rule))(next)))
 		}
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -45,6 +42,46 @@ func (a *App) guardRoutes(next http.Handler) http.Handler {
 		}
 		next.ServeHTTP(w, r)
 	})
+}
+
+func (a *App) routeOptions(rule *settings.Idempotency) idemhttp.Options {
+	opts := idemhttp.Options{
+		ByContent:     rule.By == settings.ByContent,
+		RequireKey:    rule.Required || rule.AtMostOnce,
+		Identity:      idemhttp.Identity{Headers: rule.Headers, Cookies: rule.Cookies, Shared: rule.Shared},
+		IgnoreCookies: a.settings.IgnoreCookies,
+		MaxBody:       a.settings.MaxBodySize,
+		Logger:        a.log,
+	}
+	if rule.KeyField != "" {
+		opts.Key = func(_ *http.Request, body []byte) string { return keyAt(body, rule.KeyField) }
+	}
+	if rule.AtMostOnce {
+		opts.With, opts.Judge = append(opts.With, idempotency.WithAtMostOnce()), freeUnsent
+	}
+	if rule.Lifetime > 0 {
+		opts.With = append(opts.With, idempotency.WithSuccessTTL(rule.Lifetime))
+		if rule.Lifetime < time.Hour { // or a failure would outlast a success
+			opts.With = append(opts.With, idempotency.WithFailureTTL(rule.Lifetime))
+		}
+	}
+	if rule.Audit {
+		opts.With = append(opts.With, idempotency.WithAudit())
+	}
+	return opts
+}
+
+// sendOnce leaves it to the guard whether a request reaches the origin again.
+func sendOnce(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { next.ServeHTTP(w, origin.SendOnce(r)) })
+}
+
+// freeUnsent frees the key of a request that can't have reached the origin.
+func freeUnsent(resp *http.Response, usual error) error {
+	if errors.Is(usual, idempotency.ErrOutcomeUnknown) && origin.NeverSent(resp.Request) {
+		return idempotency.Retryable(errors.New("there was no connection to the origin"))
+	}
+	return usual
 }
 
 // scopeByHost keeps the keys of each host apart, where hosts are tenants.

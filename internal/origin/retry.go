@@ -12,6 +12,9 @@ import (
 type retryAfresh struct{ *http.Transport }
 
 func (t retryAfresh) RoundTrip(r *http.Request) (*http.Response, error) {
+	if d := deliveryOf(r); d != nil {
+		return d.send(t.Transport, r)
+	}
 	var sent atomic.Bool
 	return t.Transport.RoundTrip(r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{
 		WroteHeaders: func() { sent.Store(true) },

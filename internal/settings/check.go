@@ -57,6 +57,10 @@ func (i *Idempotency) check() error {
 	switch {
 	case i.Required && i.By != ByKey:
 		return errors.New(`required asks for an Idempotency-Key header, so it needs "by: key"`)
+	case i.KeyField != "" && i.By != ByKey:
+		return errors.New(`key_field says where the key is, so it needs "by: key"`)
+	case i.AtMostOnce && i.By != ByKey:
+		return errors.New(`at_most_once must tell a retry from a second request with the same content, so it needs "by: key"`)
 	case i.Shared && len(i.Headers)+len(i.Cookies) > 0:
 		return errors.New("shared ignores who is calling, while headers and cookies say who is: keep one or the other")
 	}

@@ -48,6 +48,8 @@ var formats = map[string]format{
 	"duration":     {parse: durationFrom(0, "")},
 	"timeout":      {parse: durationFrom(time.Millisecond, "is too short: give at least 1ms")},
 	"lifetime":     {parse: durationFrom(time.Second, `is under a second: give at least 1s, or write "cache: false" in a route to store nothing`)},
+	"retention":    {parse: durationFrom(time.Second, "is under a second, so no retry would be replayed: give a time such as 24h")},
+	"field":        {parse: matching(`^`+member+`(\.`+member+`)*$`, `is not a field of a JSON body: write its name, with a dot for each level, such as "order.id"`)},
 	"origin":       {parse: func(s string) (any, error) { return parseURL(s) }},
 	"site":         {parse: parseSite},
 	"host":         {parse: parseHost},
@@ -59,6 +61,9 @@ var formats = map[string]format{
 }
 
 const token = "^[\\w!#$%&'*+.^`|~-]+$" // RFC 9110, section 5.6.2
+
+// member leaves out the signs of JSONPath, JSON Pointer and templates, which would match no field.
+const member = `\$?[^\pC\s.,$*/\[\]{}]+`
 
 func matching(pattern, problem string) func(string) (any, error) {
 	re := regexp.MustCompile(pattern)

@@ -138,6 +138,14 @@ type Idempotency struct {
 	By string `key:"by,idempotency" required:"true" short:"true"`
 	// Required refuses a request that has no Idempotency-Key.
 	Required bool `key:"required,bool"`
+	// KeyField is the field of a JSON body that holds the key, such as order.id. Without it, the header does.
+	KeyField string `key:"key_field,field"`
+	// AtMostOnce closes a key whose outcome is unknown until it is settled. It requires a key.
+	AtMostOnce bool `key:"at_most_once,bool"`
+	// Lifetime is how long a reply is replayed: 7 days by default.
+	Lifetime time.Duration `key:"lifetime,retention"`
+	// Audit stores each request's URL and body beside its reply.
+	Audit bool `key:"audit,bool"`
 	// Headers names the headers that say who is calling, in place of Authorization and API keys.
 	Headers []string `key:"headers,header"`
 	// Cookies names the cookies that say who is calling.

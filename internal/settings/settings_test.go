@@ -76,7 +76,9 @@ func TestEveryKeyReachesItsPlace(t *testing.T) {
 	})
 	equal(t, "process", []string{s.Listen, s.AdminListen, s.AdminToken, s.Queue}, []string{"127.0.0.1:9090", ":9091", testSecret, "pages.fifo"})
 	equal(t, "idempotency", []Idempotency{*s.Routes[2].Idempotency, *s.Routes[3].Idempotency, *s.Routes[4].Idempotency}, []Idempotency{
-		{By: ByKey}, {By: ByKey, Required: true, Headers: []string{"X-Account"}, Cookies: []string{"session"}}, {By: ByContent, Shared: true},
+		{By: ByKey},
+		{By: ByKey, Required: true, Headers: []string{"X-Account"}, Cookies: []string{"session"}, KeyField: "order.id", AtMostOnce: true},
+		{By: ByContent, Shared: true, Lifetime: 30 * day, Audit: true},
 	})
 	equal(t, "webhook", s.Webhooks["cms"], Webhook{
 		Scheme: webhook.HMAC, Secret: testSecret, Header: "X-Signature", IDHeader: "X-Delivery",
@@ -197,6 +199,12 @@ var mistakes = []struct{ text, want string }{
 	{"routes: [{match: /a, override: true}]", "needs a lifetime"},
 	{"routes: [{match: /a, idempotency: true}]", "is not one of key, content"},
 	{"routes: [{match: /a, idempotency: {by: content, required: true}}]", `needs "by: key"`},
+	{"routes: [{match: /a, idempotency: {by: content, at_most_once: true}}]", "a second request with the same content"},
+	{"routes: [{match: /a, idempotency: {by: content, key_field: id}}]", "key_field says where the key is"},
+	{"routes: [{match: /a, idempotency: {by: key, key_field: $.order.id}}]", "a dot for each level"},
+	{"routes: [{match: /a, idempotency: {by: key, key_field: 'items[0].id'}}]", "a dot for each level"},
+	{"routes: [{match: /a, idempotency: {by: key, key_field: order.}}]", "a dot for each level"},
+	{"routes: [{match: /a, idempotency: {by: key, lifetime: 0}}]", "no retry would be replayed"},
 	{"routes: [{match: /a, idempotency: {by: key, shared: true, cookies: s}}]", "one or the other"},
 	{"admin_token: " + testSecret, "keep secrets out of the file"},
 	{"admin_token: Bearer ${TOKEN}", `write "${NAME}"`},

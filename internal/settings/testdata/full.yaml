@@ -38,9 +38,9 @@ routes:
   - {match: /account/**, cache: false}
   - {match: /api/orders, idempotency: key}
   - match: /api/pay
-    idempotency: {by: key, required: true, headers: [X-Account], cookies: [session]}
+    idempotency: {by: key, required: true, headers: [X-Account], cookies: [session], key_field: order.id, at_most_once: true}
   - match: /v1/chat/**
-    idempotency: {by: content, shared: true}
+    idempotency: {by: content, shared: true, lifetime: 30d, audit: true}
 webhooks:
   cms:
     scheme: hmac-sha256
