@@ -5,74 +5,94 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
+	"os"
+	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/regen/regen/idempotency"
 )
 
 func idempotencyCommand() *cobra.Command {
-	cmd := parent("idempotency", "See and remove the records of idempotent requests")
-	cmd.AddCommand(idempotencyStatsCommand(), checkCommand(), deleteCommand(), evictCommand())
+	cmd := parent("idempotency", "See, settle and remove the records of idempotent requests")
+	cmd.AddCommand(idempotencyStatsCommand(), checkCommand(), settleCommand(), deleteCommand(), evictCommand())
 	return cmd
 }
 
-func idempotencyStatsCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "stats", Short: "Show the records' counts, and what replays have saved", Args: noArgs}
-	return operate(cmd, func(ctx context.Context, c *client, out *output, _ []string) error {
-		var s idempotency.Stats
-		if err := c.get(ctx, "/v1/idempotency/stats", nil, &s); err != nil {
-			return err
+// recordFlags name one record, with a command's argument.
+type recordFlags struct {
+	scope, name, version, params string
+}
+
+func (f *recordFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.scope, "scope", "", "`SCOPE` of the call")
+	cmd.Flags().StringVar(&f.name, "name", "", "`NAME` of the step")
+	cmd.Flags().StringVar(&f.version, "version", "", "`VERSION` of the step")
+	cmd.Flags().StringVar(&f.params, "params", "", "the call's parameters, as `JSON`")
+}
+
+// query returns the fields with which the API is asked for the record.
+func (f *recordFlags) query(args []string) (map[string]any, error) {
+	q := map[string]any{}
+	for name, value := range map[string]string{"key": strings.Join(args, ""), "scope": f.scope, "name": f.name, "version": f.version} {
+		if value != "" {
+			q[name] = value
 		}
-		return out.show(s, func() {
-			out.row("records", fmt.Sprintf("%d (%d running, %d completed, %d failed)", s.Entries, s.Running, s.Completed, s.Failed))
-			out.row("size", size(s.Bytes))
-			out.row("replays", humanize.Comma(s.Hits))
-			out.row("hit rate, 7 days", percent(s.HitRate))
-			out.row("time saved", span(s.SecondsSaved))
-			out.row("cost saved", humanize.FtoaWithDigits(s.CostSaved, 4))
-			if len(s.Top) > 0 {
-				out.linef("")
-				out.row("REPLAYS", "LAST REPLAY", "ID", "KEY OR NAME")
-			}
-			for _, r := range s.Top {
-				out.row(r.Hits, moment(r.LastHit), r.ID, cmp.Or(r.Key, r.Name))
-			}
-		})
-	})
+	}
+	if f.params != "" {
+		if !json.Valid([]byte(f.params)) {
+			return nil, usagef(`--params is not JSON: quote it for the shell, as in --params '{"id": 7}'`)
+		}
+		q["params"] = json.RawMessage(f.params)
+	}
+	return q, nil
+}
+
+// flagContent returns a flag's value, or the file that it names as @FILE.
+func flagContent(cmd *cobra.Command, flag string) ([]byte, error) {
+	value := cmd.Flag(flag).Value.String()
+	file, named := strings.CutPrefix(value, "@")
+	if !named {
+		return []byte(value), nil
+	}
+	content, err := os.ReadFile(file)
+	if err != nil {
+		return nil, usagef("--%s: %w", flag, err)
+	}
+	return content, nil
 }
 
 func checkCommand() *cobra.Command {
-	var call struct {
-		Key     string          `json:"key,omitempty"`
-		Scope   string          `json:"scope,omitempty"`
-		Name    string          `json:"name,omitempty"`
-		Version string          `json:"version,omitempty"`
-		Params  json.RawMessage `json:"params,omitempty"`
-	}
 	cmd := &cobra.Command{
 		Use:   "check [KEY]",
 		Short: "Show a record without running anything; exit 1 if there is none",
 		Example: `  regen idempotency check order-1042
+  regen idempotency check --request 'POST /v1/chat' --body @request.json
   regen idempotency check --name summarize --params '{"id": 7}'`,
 		Args: takes(0, 1, "one key or record id"),
 	}
-	cmd.Flags().StringVar(&call.Scope, "scope", "", "`SCOPE` of the call")
-	cmd.Flags().StringVar(&call.Name, "name", "", "`NAME` of the step")
-	cmd.Flags().StringVar(&call.Version, "version", "", "`VERSION` of the step")
-	params := cmd.Flags().String("params", "", "the call's parameters, as `JSON`")
+	var which recordFlags
+	which.add(cmd)
+	request := cmd.Flags().String("request", "", "`'METHOD /PATH'` of a request to a route that is keyed by content")
+	cmd.Flags().String("body", "", "that request's body, as `TEXT` or @FILE")
+	contentType := cmd.Flags().String("content-type", "", "that request's `TYPE` (default: application/json for a JSON body)")
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
-		call.Key, call.Params = strings.Join(args, ""), json.RawMessage(*params)
+		q, err := which.query(args)
 		switch {
-		case call.Key == "" && call.Name == "":
-			return usagef("check needs a key, a record's id, or --name")
-		case *params != "" && !json.Valid(call.Params):
-			return usagef(`--params is not JSON: quote it for the shell, as in --params '{"id": 7}'`)
+		case err != nil:
+			return err
+		case *request != "":
+			if q["request"], err = requestOf(cmd, *request, *contentType); err != nil {
+				return err
+			}
+		case cmd.Flags().Changed("body"), *contentType != "":
+			return usagef("--body and --content-type describe a request: add --request 'POST /path'")
+		case q["key"] == nil && q["name"] == nil:
+			return usagef("check needs a key, a record's id, --request or --name")
 		}
 		var answer struct {
 			Found  bool               `json:"found"`
@@ -80,7 +100,7 @@ func checkCommand() *cobra.Command {
 			Result json.RawMessage    `json:"result,omitempty"`
 			Input  json.RawMessage    `json:"input,omitempty"`
 		}
-		if err := c.post(ctx, "/v1/idempotency/check", call, &answer); err != nil {
+		if err := c.post(ctx, "/v1/idempotency/check", q, &answer); err != nil {
 			return err
 		}
 		if !answer.Found {
@@ -90,13 +110,35 @@ func checkCommand() *cobra.Command {
 	})
 }
 
+// requestOf returns the request of check's flags, as the API takes it.
+func requestOf(cmd *cobra.Command, line, contentType string) (map[string]any, error) {
+	words := strings.Fields(line)
+	if len(words) != 2 {
+		return nil, usagef("--request takes a method and a path, as in --request 'POST /v1/chat'")
+	}
+	body, err := flagContent(cmd, "body")
+	request := map[string]any{"method": words[0], "url": words[1], "body_base64": body}
+	if cmd.Flags().Changed("content-type") {
+		request["content_type"] = contentType
+	}
+	return request, err
+}
+
 func describeRecord(out *output, r idempotency.Record) {
 	out.field("id", r.ID)
 	out.field("key", r.Key)
 	out.field("name", r.Name)
 	out.field("state", string(r.State))
 	out.field("error", r.Error)
+	for _, name := range slices.Sorted(maps.Keys(r.Labels)) {
+		out.field(name, r.Labels[name])
+	}
 	out.field("started", moment(r.StartedAt))
+	if r.State == idempotency.Unknown {
+		out.linef("")
+		out.linef("The key is closed. Find out what the run did, then: regen idempotency settle %s", r.ID)
+		return
+	}
 	out.field("ended", moment(r.EndedAt))
 	out.field("expires", cmp.Or(moment(r.ExpiresAt), "never"))
 	out.field("size", size(r.Size))

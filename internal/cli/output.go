@@ -9,6 +9,7 @@ import (
 	"text/tabwriter"
 	"time"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -34,13 +35,17 @@ func newOutput(cmd *cobra.Command) *output {
 // show prints v as JSON if that was asked for. Otherwise it calls describe,
 // which may use linef and row.
 func (o *output) show(v any, describe func()) error {
+	var text strings.Builder
 	if o.json {
-		enc := json.NewEncoder(o.cmd.OutOrStdout())
+		enc := json.NewEncoder(&text)
 		enc.SetIndent("", "  ")
 		enc.SetEscapeHTML(false)
-		return enc.Encode(v)
+		if err := enc.Encode(v); err != nil {
+			return err
+		}
+		_, err := io.WriteString(o.cmd.OutOrStdout(), printableJSON(text.String()))
+		return err
 	}
-	var text strings.Builder
 	o.table = tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	describe()
 	if err := o.table.Flush(); err != nil {
@@ -82,6 +87,22 @@ func printable(s string) string {
 			b.WriteString(quoted[1 : len(quoted)-1])
 		}
 		s = s[size:]
+	}
+	return b.String()
+}
+
+// printableJSON escapes what an encoder leaves for a terminal to act on, such as
+// the controls above ASCII. Those stand only in strings, so the meaning is kept.
+func printableJSON(s string) string {
+	var b strings.Builder
+	for _, r := range s {
+		if r == '\n' || unicode.IsGraphic(r) {
+			b.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&b, `\u%04x`, unit)
+		}
 	}
 	return b.String()
 }

@@ -21,6 +21,13 @@ func TestPrintable(t *testing.T) {
 	}
 }
 
+func TestPrintableJSON(t *testing.T) {
+	const in, want = "[\n\"é\x7f\u009b\u202e\U000e0001\"]", "[\n" + `"é\u007f\u009b\u202e\udb40\udc01"]`
+	if got := printableJSON(in); got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 func FuzzPrintable(f *testing.F) {
 	f.Add("a\x1b]0;title\a\xc2")
 	f.Fuzz(func(t *testing.T, s string) {

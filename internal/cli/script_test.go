@@ -46,6 +46,7 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "up": up, "down": down, "http": request, "stack": fakeStack, "lines": lines,
+			"shop": shop, "post": post,
 		},
 	})
 }
