@@ -71,7 +71,7 @@ func sortedParts(body []byte, boundary string) (string, error) {
 	for parts := multipart.NewReader(bytes.NewReader(body), boundary); len(form) < maxFields; {
 		part, err := parts.NextRawPart()
 		// A body that stops short gives an error that only wraps io.EOF.
-		if err == io.EOF { //nolint:errorlint // see above
+		if err == io.EOF {
 			return joinSorted(form), nil
 		} else if err != nil {
 			return "", err

@@ -105,7 +105,8 @@ func TestMiddlewareAtMostOnce(t *testing.T) {
 	} {
 		s := newSite(t, opts, status)
 		s.want("502 run 1", post, "502", key)
-		for rec := range s.guard.List(t.Context()) {
+		for rec, err := range s.guard.List(t.Context()) {
+			must(t, err)
 			must(t, s.guard.Settle(t.Context(), rec.ID, nil, outcome))
 		}
 		s.want(want, post, "502", key)
@@ -168,7 +169,8 @@ func TestModelAndPromptAreNamed(t *testing.T) {
 	const ask = `{"model":"big","messages":[{"role":"user","content":"Why?"}]}`
 	const answer = `{"object":"chat.completion","model":"big-2026","choices":[{"message":{"content":"So."}}]}`
 	labels := func(g *idempotency.Guard) map[string]string {
-		for rec := range g.List(t.Context()) {
+		for rec, err := range g.List(t.Context()) {
+			must(t, err)
 			return rec.Labels
 		}
 		return map[string]string{"no": "record"}
