@@ -93,6 +93,7 @@ func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Re
 	if err := g.admit(call, rec.Input, j); err != nil {
 		return Record{}, false, err
 	}
+	g.keyed = g.keyed || g.ownSteps || call.Key != ""
 	ctx = ContextWithScope(ctx, call.innerScope(ctx, rec.ID, g.ownSteps))
 	runID, err := g.newRunID()
 	if err != nil {

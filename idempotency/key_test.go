@@ -75,6 +75,16 @@ func TestKeyRequired(t *testing.T) {
 	})
 }
 
+// The steps of a job with no key are shared with other jobs.
+func TestKeyRequiredOfAStepOfKeylessWork(t *testing.T) {
+	bubble(t, func(p *process) {
+		payment, job := p.another(idempotency.WithKeyRequired()).step(charge, takes(0)), idempotency.Call{Name: "job"}
+		p.is(errOf(p.do(job, payment)), idempotency.ErrNoKey)
+		p.is(errOf(p.do(idempotency.Call{Name: "own"}, payment, idempotency.WithOwnSteps())), nil)
+		p.is(errOf(p.do(order, p.step(job, payment))), nil)
+	})
+}
+
 func TestParamsCannotOptOutOfAStrictCall(t *testing.T) {
 	const note = "please " + idempotency.NoCache
 	job, step := idempotency.Call{Key: "k", Params: note}, idempotency.Call{Name: "charge", Params: note}

@@ -348,3 +348,15 @@ func TestStatsListTheOldestUnsettled(t *testing.T) {
 		p.is(wait(), nil)
 	})
 }
+
+func TestAtMostOnceOverrulesTheModeAroundIt(t *testing.T) {
+	for _, mode := range []idempotency.Mode{idempotency.ModeOff, idempotency.ModeRead, idempotency.ModeWrite} {
+		bubble(t, func(p *process) {
+			p.another(idempotency.WithMode(mode)).gets(order, 1, once)
+			if res, err := p.doIn(idempotency.ContextWithMode(p.Context(), mode), order, takes(0), once); res.Value != 1 || err != nil {
+				p.Errorf("in the mode %s, got run %d, %v", mode, res.Value, err)
+			}
+			p.gets(order, 2, once, idempotency.WithMode(idempotency.ModeOff))
+		})
+	}
+}

@@ -65,6 +65,7 @@ type settings struct {
 type heritage struct {
 	noOptOut bool // NoCache is text like any other
 	ownSteps bool
+	keyed    bool // the call or one around it gives its steps a scope of their own
 	retryIf  func(error) bool
 }
 
@@ -162,11 +163,13 @@ func WithAudit() Option { return func(s *settings) { s.audit = true } }
 // such as a timeout. Calls then get [ErrOutcomeUnknown] until [Guard.Settle].
 //
 // Only the work's own [Retryable] frees the key. Any other failure is replayed
-// for as long as a success. Given to a call, the option leaves its steps alone.
+// for as long as a success. The mode is [ModeBoth] unless the call itself has
+// [WithMode]. Given to a call, the option leaves its steps alone.
 func WithAtMostOnce() Option { return func(s *settings) { s.once, s.noOptOut = true, true } }
 
 // WithKeyRequired refuses a call that has no Key with [ErrNoKey], where equal
-// parameters would otherwise pass for a retry. Steps of guarded work need none.
+// parameters would otherwise pass for a retry. Given to a guard, it spares the
+// steps of work that has a Key or [WithOwnSteps].
 func WithKeyRequired() Option { return func(s *settings) { s.keyRequired, s.noOptOut = true, true } }
 
 // WithOwnSteps keeps the steps of a call that has no Key apart from those of other
@@ -213,18 +216,24 @@ func ContextWithMode(ctx context.Context, m Mode) context.Context {
 
 // forCall returns the settings of one call.
 func (g *Guard) forCall(ctx context.Context, opts []Option) (*Guard, error) {
+	c := *g
 	if m, ok := ctx.Value(modeKey{}).(Mode); ok {
-		opts = append([]Option{WithMode(m)}, opts...)
+		c.mode = m
 	}
 	if outer := runOf(ctx); outer != nil {
-		opts = append([]Option{outer.inherit}, opts...)
+		outer.inherit(&c.settings)
 	}
-	return g.with(opts)
+	call, err := c.with(opts)
+	if err == nil && call.once && c.mode != ModeBoth {
+		c.mode = ModeBoth // a mode that was meant for a cache must not repeat a payment
+		return c.with(opts)
+	}
+	return call, err
 }
 
-// inherit is the option that makes a call a step of work with this heritage.
+// inherit makes s the settings of a step of work with this heritage.
 func (h heritage) inherit(s *settings) {
-	s.keyRequired = false
+	s.keyed, s.keyRequired = h.keyed, s.keyRequired && !h.keyed
 	s.noOptOut, s.ownSteps = s.noOptOut || h.noOptOut, s.ownSteps || h.ownSteps
 	if h.retryIf != nil {
 		s.retryIf = h.retryIf

@@ -27,8 +27,8 @@ type Committer interface {
 // with its record if the work returns no error, so they happen exactly once for a
 // key. Call it through the store's own function, such as ddbstore.Write.
 //
-// It fails unless the store is a [Committer] that accepts them, and the mode records
-// outcomes. The run then fails too, even if the work ignores the error.
+// It fails unless the store is a [Committer] that accepts them, and the mode is
+// [ModeBoth]. The run then fails too, even if the work ignores the error.
 func Stage(ctx context.Context, writes ...any) error {
 	r := runOf(ctx)
 	if r == nil {
@@ -44,8 +44,8 @@ func Stage(ctx context.Context, writes ...any) error {
 		return errors.New("idempotency: writes refused: the work has returned")
 	case !ok:
 		err = fmt.Errorf("%T can't commit them with a record, as ddbstore can", r.store)
-	case r.mode == ModeOff, r.mode == ModeRead:
-		err = fmt.Errorf("the mode %q records no outcome to commit them with", r.mode)
+	case r.mode != ModeBoth:
+		err = fmt.Errorf("in the mode %q a retry would make them again", r.mode)
 	default:
 		err = store.CheckWrites(all)
 	}

@@ -96,7 +96,8 @@ func TestRefusedWritesFailTheRunThatIgnoresIt(t *testing.T) {
 			"as ddbstore can": {plain, idempotency.ModeBoth, nil},
 			`mode "off"`:      {p, idempotency.ModeOff, nil},
 			`mode "read"`:     {p, idempotency.ModeRead, nil},
-			"records no":      {p, idempotency.ModeBoth, idempotency.NoCache},
+			`mode "write"`:    {p, idempotency.ModeWrite, nil},
+			"make them again": {p, idempotency.ModeBoth, idempotency.NoCache},
 			"too many":        {p, idempotency.ModeBoth, nil},
 		} {
 			res, err := test.p.do(idempotency.Call{Key: cause, Params: test.params}, stages(1, 2, 3), idempotency.WithMode(test.mode))
