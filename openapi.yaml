@@ -794,6 +794,7 @@ components:
         version: {type: string}
         params: {nullable: true}
         request: {$ref: "#/components/schemas/RecordRequest"}
+        run_id: {type: string, description: "The run that is meant; another gets 409. Required with no_effect."}
         outcome: {type: string, enum: [succeeded, failed, no_effect]}
         reply: {$ref: "#/components/schemas/SettledReply"}
         result: {nullable: true, description: "What a Go call's work would have returned."}

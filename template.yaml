@@ -541,7 +541,7 @@ Resources:
                 Action: s3:GetObject
                 Resource: !Sub ${Bucket.Arn}/pages/doctor
               - Effect: Allow
-                Action: ["s3:GetObject", "s3:DeleteObject"]
+                Action: ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"]
                 Resource: !Sub ${Bucket.Arn}/idempotency/*
               - Effect: Allow
                 Action: sqs:SendMessage

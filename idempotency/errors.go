@@ -33,8 +33,8 @@ var (
 	// too: without that option it frees the key, as [Retryable] does.
 	ErrOutcomeUnknown = errors.New("idempotency: the outcome is unknown")
 
-	// ErrNotUnknown means that [Guard.Settle] found a run that is alive, or that
-	// has an outcome. Nothing changed.
+	// ErrNotUnknown means that [Guard.Settle] found a run that is alive, that has
+	// an outcome, or that is not the one named. Nothing changed.
 	ErrNotUnknown = errors.New("idempotency: only an unknown outcome can be settled")
 
 	// ErrNotStorable means that the work ran, and that its result can't be

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"strings"
 
@@ -12,7 +13,7 @@ import (
 )
 
 func Example() {
-	guard, err := idempotency.New(memstore.New())
+	guard, err := idempotency.New(memstore.New(), idempotency.WithKeyRequired(), idempotency.WithAtMostOnce())
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -27,7 +28,7 @@ func Example() {
 }
 
 func ExampleWrap() {
-	guard, err := idempotency.New(memstore.New())
+	guard, err := idempotency.New(memstore.New(), idempotency.WithOwnSteps())
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -47,7 +48,7 @@ func ExampleWrap() {
 }
 
 func ExampleRetryable() {
-	guard, err := idempotency.New(memstore.New())
+	guard, err := idempotency.New(memstore.New(), idempotency.WithKeyRequired(), idempotency.WithAtMostOnce())
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -60,4 +61,43 @@ func ExampleRetryable() {
 	// bank is busy
 	// card declined
 	// idempotency: replayed failure: card declined
+}
+
+func ExampleRunFromContext() {
+	guard, err := idempotency.New(memstore.New(), idempotency.WithKeyRequired())
+	if err != nil {
+		log.Fatal(err)
+	}
+	for range 2 {
+		_, _ = idempotency.Do(context.Background(), guard, idempotency.Call{Key: "order-1"}, func(ctx context.Context) (string, error) {
+			run, _ := idempotency.RunFromContext(ctx)
+			fmt.Println("charging with the key", run.Key)
+			return "", idempotency.Retryable(errors.New("the provider timed out"))
+		})
+	}
+	// Output:
+	// charging with the key 1645e719-804c-82c8-ae30-b38df66f3994
+	// charging with the key 1645e719-804c-82c8-ae30-b38df66f3994
+}
+
+func ExampleGuard_Settle() {
+	guard, err := idempotency.New(memstore.New(), idempotency.WithKeyRequired(), idempotency.WithAtMostOnce())
+	if err != nil {
+		log.Fatal(err)
+	}
+	ctx, call := context.Background(), idempotency.Call{Key: "order-1"}
+	charge := func(context.Context) (string, error) { return "", io.ErrUnexpectedEOF }
+	_, err = idempotency.Do(ctx, guard, call, charge)
+	fmt.Println(err)
+
+	// The bank's statement shows that the charge was made.
+	if rec, err := guard.Check(ctx, call); err == nil && rec.State == idempotency.Unknown {
+		fmt.Println(guard.Settle(ctx, rec, "receipt-1", nil))
+	}
+	res, err := idempotency.Do(ctx, guard, call, charge)
+	fmt.Println(res.Value, err)
+	// Output:
+	// idempotency: the outcome is unknown: unexpected EOF
+	// <nil>
+	// receipt-1 <nil>
 }

@@ -93,26 +93,32 @@ func (r *running) fromStep(err error) error {
 	return err
 }
 
-// Settle gives a record in the state [Unknown] the outcome that its work would
-// have returned, once someone has found out what it did:
+// Settle gives a run whose record is [Unknown] the outcome that its work would have
+// returned, once someone has found out what it did:
 //
-//	g.Settle(ctx, id, receipt, nil)                 // it succeeded: replay receipt
-//	g.Settle(ctx, id, nil, errors.New("declined"))  // it failed: replay the failure
-//	g.Settle(ctx, id, nil, Retryable(errNeverSent)) // it had no effect: free the key
+//	rec, err := g.Check(ctx, call)                   // or Get, List or Stats
+//	g.Settle(ctx, rec, receipt, nil)                 // it succeeded: replay receipt
+//	g.Settle(ctx, rec, nil, errors.New("declined"))  // it failed: replay the failure
+//	g.Settle(ctx, rec, nil, Retryable(errNeverSent)) // it had no effect: free the key
 //
-// It returns [ErrNotFound], or [ErrNotUnknown] for a record in any other state. A
-// worker that was only paused may still have its effect: stop it before you settle.
-func (g *Guard) Settle(ctx context.Context, id string, result any, outcome error) error {
+// Only the ID and RunID of run count, so what was found out about one run is never
+// applied to the next. It returns [ErrNotFound], or [ErrNotUnknown] for a record in
+// any other state or of another run. A worker that was only paused may still have
+// its effect: stop it before you settle.
+func (g *Guard) Settle(ctx context.Context, run Record, result any, outcome error) error {
 	encoded, err := g.encode(pointerTo(result))
 	if err != nil {
 		return err
 	}
-	rec, err := g.Get(ctx, id)
+	rec, err := g.Get(ctx, run.ID)
 	if err != nil {
 		return err
 	}
 	if rec.State != Unknown {
-		return fmt.Errorf("%w: record %s is %s", ErrNotUnknown, id, rec.State)
+		return fmt.Errorf("%w: record %s is %s", ErrNotUnknown, rec.ID, rec.State)
+	}
+	if rec.RunID != run.RunID {
+		return fmt.Errorf("%w: record %s belongs to the run %s, not %q; find out what that one did", ErrNotUnknown, rec.ID, rec.RunID, run.RunID)
 	}
 
 	asRun := *g
@@ -125,7 +131,7 @@ func (g *Guard) Settle(ctx context.Context, id string, result any, outcome error
 	}
 	switch stands, err := g.conclude(ctx, rec); {
 	case errors.Is(err, ErrClaimLost), err == nil && !stands.sameOutcome(rec):
-		return fmt.Errorf("%w: record %s was finished, settled or deleted meanwhile", ErrNotUnknown, id)
+		return fmt.Errorf("%w: record %s was finished, settled or deleted meanwhile", ErrNotUnknown, rec.ID)
 	case errors.Is(err, ErrNotStorable):
 		return err
 	default:

@@ -39,6 +39,13 @@ func (p *process) closeKey(call idempotency.Call, opts ...idempotency.Option) st
 	return res.ID
 }
 
+// settle settles the run that a record has now.
+func (p *process) settle(id string, result any, outcome error) error {
+	rec, _ := p.guard.Get(p.Context(), id)
+	rec.ID = id
+	return p.guard.Settle(p.Context(), rec, result, outcome)
+}
+
 func (p *process) shows(call idempotency.Call, want idempotency.State) {
 	p.Helper()
 	if rec, err := p.guard.Check(p.Context(), call); err != nil || rec.State != want {
@@ -192,7 +199,7 @@ func TestSettledOutcomeHasTheLifetimeOfItsCall(t *testing.T) {
 		bubble(t, func(p *process) {
 			id := p.closeKey(order, idempotency.WithSuccessTTL(30*day))
 			time.Sleep(100 * day)
-			p.is(p.guard.Settle(p.Context(), id, 1, outcome), nil)
+			p.is(p.settle(id, 1, outcome), nil)
 			if rec, err := p.guard.Get(p.Context(), id); err != nil || time.Until(rec.ExpiresAt) != 30*day {
 				p.Errorf("settled with %v, the record expires in %v, %v", outcome, time.Until(rec.ExpiresAt), err)
 			}
@@ -202,21 +209,21 @@ func TestSettledOutcomeHasTheLifetimeOfItsCall(t *testing.T) {
 
 func TestSettleRefusesAndChangesNothing(t *testing.T) {
 	bubble(t, func(p *process) {
-		p.is(p.guard.Settle(p.Context(), p.id(order), 9, nil), idempotency.ErrNotFound)
+		p.is(p.settle(p.id(order), 9, nil), idempotency.ErrNotFound)
 		wait := p.another(once).start(order, takes(time.Minute))
 		for range 2 { // alive after its first lease, and then finished
 			time.Sleep(40 * time.Second)
-			p.is(p.guard.Settle(p.Context(), p.id(order), 9, nil), idempotency.ErrNotUnknown)
+			p.is(p.settle(p.id(order), 9, nil), idempotency.ErrNotUnknown)
 		}
 		p.is(wait(), nil)
 		p.gets(order, 1)
 
 		id := p.closeKey(charge)
 		for _, result := range []any{math.NaN(), payment{cents: 500}} {
-			p.is(p.guard.Settle(p.Context(), id, result, nil), idempotency.ErrNotStorable)
+			p.is(p.settle(id, result, nil), idempotency.ErrNotStorable)
 		}
 		p.down.Store(true)
-		p.is(p.guard.Settle(p.Context(), id, 9, nil), idempotency.ErrUnavailable)
+		p.is(p.settle(id, 9, nil), idempotency.ErrUnavailable)
 		p.shows(charge, idempotency.Unknown)
 	})
 }
@@ -224,7 +231,7 @@ func TestSettleRefusesAndChangesNothing(t *testing.T) {
 func TestSettleEncodesAResultAsDoWould(t *testing.T) {
 	type receipt struct{ Cents big.Int } // only a pointer to it has a MarshalJSON
 	bubble(t, func(p *process) {
-		p.is(p.guard.Settle(p.Context(), p.closeKey(order), receipt{*big.NewInt(500)}, nil), nil)
+		p.is(p.settle(p.closeKey(order), receipt{*big.NewInt(500)}, nil), nil)
 		res, err := idempotency.Do(p.Context(), p.guard, order, func(context.Context) (receipt, error) { return receipt{}, errCard })
 		if err != nil || res.Value.Cents.Int64() != 500 {
 			p.Errorf("the replay is %v, %v", &res.Value.Cents, err)
@@ -232,12 +239,23 @@ func TestSettleEncodesAResultAsDoWould(t *testing.T) {
 	})
 }
 
+func TestRepeatedSettlementLeavesTheNextRunClosed(t *testing.T) {
+	bubble(t, func(p *process) {
+		first, err := p.guard.Get(p.Context(), p.closeKey(order))
+		p.is(err, nil)
+		p.is(p.guard.Settle(p.Context(), first, nil, idempotency.Retryable(errDown)), nil)
+		p.closeKey(order)
+		p.is(p.guard.Settle(p.Context(), first, nil, idempotency.Retryable(errDown)), idempotency.ErrNotUnknown)
+		p.shows(order, idempotency.Unknown)
+	})
+}
+
 func TestFirstToSettleWins(t *testing.T) {
 	for _, outcome := range []error{nil, errCard, idempotency.Retryable(errDown)} {
 		bubble(t, func(p *process) {
 			id := p.closeKey(order)
-			time.AfterFunc(time.Second, func() { p.is(p.guard.Settle(p.Context(), id, 1, nil), nil) })
-			p.is(p.behind(&slowStore{hungFinishes: 1}).guard.Settle(p.Context(), id, 9, outcome), idempotency.ErrNotUnknown)
+			time.AfterFunc(time.Second, func() { p.is(p.settle(id, 1, nil), nil) })
+			p.is(p.behind(&slowStore{hungFinishes: 1}).settle(id, 9, outcome), idempotency.ErrNotUnknown)
 			p.gets(order, 1)
 		})
 	}
@@ -276,13 +294,13 @@ func TestLateWorkerCannotUndoASettlement(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			bubble(t, func(p *process) {
 				resume := p.pausedWorker(test.returns)
-				p.is(p.guard.Settle(p.Context(), p.id(order), 0, nil), nil)
+				p.is(p.settle(p.id(order), 0, nil), nil)
 				p.is(resume(), test.gets)
 				p.gets(order, 0)
 			})
 			bubble(t, func(p *process) {
 				resume := p.pausedWorker(test.returns)
-				p.is(p.guard.Settle(p.Context(), p.id(order), nil, idempotency.Retryable(errDown)), nil)
+				p.is(p.settle(p.id(order), nil, idempotency.Retryable(errDown)), nil)
 				p.is(resume(), test.gets)
 				p.gets(order, 2)
 			})

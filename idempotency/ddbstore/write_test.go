@@ -128,10 +128,9 @@ func TestWorkerWritesNothingOnceItsRunIsSettled(t *testing.T) {
 	a, value := open(t), large[:40_000] // the settlement and the worker name one object
 	settler, err := idempotency.New(a.store, idempotency.WithClock(twoHoursOn))
 	must(t, err)
-	id, err := idempotency.Call{Key: "key"}.ID(t.Context())
-	must(t, err)
 	_, err = a.writeThen("key", []write{a.opening()}, func() string {
-		must(t, settler.Settle(t.Context(), id, value, nil))
+		rec, err := settler.Check(t.Context(), idempotency.Call{Key: "key"})
+		must(t, errors.Join(err, settler.Settle(t.Context(), rec, value, nil)))
 		return value
 	}, idempotency.WithAtMostOnce())
 	if !errors.Is(err, idempotency.ErrClaimLost) {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"time"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -25,6 +26,7 @@ const (
 // A settlement is what an operator has found out about a run.
 type settlement struct {
 	recordQuery
+	RunID   string          `json:"run_id"`
 	Outcome string          `json:"outcome"`
 	Result  json.RawMessage `json:"result"`
 	Reply   *givenReply     `json:"reply"`
@@ -48,8 +50,13 @@ func (a admin) settle(r *http.Request) (any, error) {
 		if err := in.suits(r.Context(), rec); err != nil {
 			return nil, err
 		}
+		// Repeated, that settlement would free a later run, which may have had its effect.
+		if in.Outcome == outcomeNoEffect && in.RunID == "" {
+			return nil, fmt.Errorf("name the run that had no effect: the one that began at %s has the run id %s", rec.StartedAt.Format(time.RFC3339), rec.RunID)
+		}
 	}
-	return map[string]string{"id": rec.ID, "outcome": in.Outcome}, a.guard.Settle(r.Context(), rec.ID, result, in.failure())
+	rec.RunID = cmp.Or(in.RunID, rec.RunID)
+	return map[string]string{"id": rec.ID, "outcome": in.Outcome}, a.guard.Settle(r.Context(), rec, result, in.failure())
 }
 
 // result returns the value that the work would have returned.

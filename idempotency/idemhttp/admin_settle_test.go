@@ -32,7 +32,12 @@ func TestAdminSettlesARequest(t *testing.T) {
 		`"outcome":"no_effect"`: "200 run 2",
 	} {
 		s := closedSite(t, idemhttp.Options{})
-		ask(t, s.guard, "POST settle", `{"key":"k",`+settlement+`}`, 200, `"outcome"`)
+		stats, err := s.guard.Stats(t.Context())
+		must(t, err)
+		run := stats.Unsettled[0].RunID
+		ask(t, s.guard, "POST settle", `{"key":"k","outcome":"no_effect"}`, 400, run)
+		ask(t, s.guard, "POST settle", `{"key":"k","run_id":"earlier",`+settlement+`}`, 409, run)
+		ask(t, s.guard, "POST settle", `{"key":"k","run_id":"`+run+`",`+settlement+`}`, 200, `"outcome"`)
 		s.want(retry, post, "", key, alice)
 		ask(t, s.guard, "POST settle", `{"key":"k","outcome":"no_effect"}`, 409, "only an unknown outcome")
 	}

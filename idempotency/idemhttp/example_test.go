@@ -16,7 +16,7 @@ import (
 )
 
 func ExampleMiddleware() {
-	guard, err := idempotency.New(memstore.New())
+	guard, err := idempotency.New(memstore.New(), idempotency.WithAtMostOnce())
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -40,7 +40,11 @@ func ExampleTransport() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	transport := &idemhttp.Transport{Guard: guard, Prices: idemhttp.Prices{"my-model": {Input: 2.50, Output: 10}}}
+	transport := &idemhttp.Transport{
+		Guard:  guard,
+		Only:   func(r *http.Request) bool { return r.URL.Path == "/v1/chat/completions" },
+		Prices: idemhttp.Prices{"my-model": {Input: 2.50, Output: 10}},
+	}
 	client := openai.NewClient(option.WithHTTPClient(&http.Client{Transport: transport}))
 	_ = client // use it as ever
 }

@@ -107,7 +107,7 @@ func TestMiddlewareAtMostOnce(t *testing.T) {
 		s.want("502 run 1", post, "502", key)
 		for rec, err := range s.guard.List(t.Context()) {
 			must(t, err)
-			must(t, s.guard.Settle(t.Context(), rec.ID, nil, outcome))
+			must(t, s.guard.Settle(t.Context(), rec, nil, outcome))
 		}
 		s.want(want, post, "502", key)
 	}

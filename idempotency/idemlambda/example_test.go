@@ -6,6 +6,7 @@ import (
 
 	"github.com/aws/aws-lambda-go/events"
 	"github.com/aws/aws-lambda-go/lambda"
+	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 
@@ -15,11 +16,11 @@ import (
 )
 
 func guardOnDynamoDB() *idempotency.Guard {
-	aws, err := config.LoadDefaultConfig(context.Background())
+	cfg, err := config.LoadDefaultConfig(context.Background())
 	if err != nil {
 		log.Fatal(err)
 	}
-	store, err := ddbstore.New(ddbstore.Config{DynamoDB: dynamodb.NewFromConfig(aws), Table: "regen"})
+	store, err := ddbstore.New(ddbstore.Config{DynamoDB: dynamodb.NewFromConfig(cfg), Table: "regen"})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -41,6 +42,8 @@ func ExampleWrap() {
 func ExampleSQS() {
 	lambda.Start(idemlambda.SQS(guardOnDynamoDB(), idempotency.Step[events.SQSMessage, string]{
 		Name: "email",
-		Run:  func(_ context.Context, msg events.SQSMessage) (string, error) { return "sent " + msg.Body, nil },
-	}))
+		// A sender's retry is a new message, so its own id for the email is the key.
+		Key: func(msg events.SQSMessage) string { return aws.ToString(msg.MessageAttributes["email_id"].StringValue) },
+		Run: func(_ context.Context, msg events.SQSMessage) (string, error) { return "sent " + msg.Body, nil },
+	}, idempotency.WithKeyRequired()))
 }

@@ -136,7 +136,7 @@ func describeRecord(out *output, r idempotency.Record) {
 	out.field("started", moment(r.StartedAt))
 	if r.State == idempotency.Unknown {
 		out.linef("")
-		out.linef("The key is closed. Find out what the run did, then: regen idempotency settle %s", r.ID)
+		out.linef("The key is closed. Find out what the run did, then: regen idempotency settle %s --run %s", r.ID, r.RunID)
 		return
 	}
 	out.field("ended", moment(r.EndedAt))

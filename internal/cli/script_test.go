@@ -46,9 +46,18 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "up": up, "down": down, "http": request, "stack": fakeStack, "lines": lines,
-			"shop": shop, "post": post,
+			"shop": shop, "post": post, "remember": remember,
 		},
 	})
+}
+
+// remember NAME PATTERN sets a variable to the pattern's group in the last output.
+func remember(ts *testscript.TestScript, _ bool, args []string) {
+	found := regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))
+	if found == nil {
+		ts.Fatalf("the output has no %s", args[1])
+	}
+	ts.Setenv(args[0], found[1])
 }
 
 func serveSite(w http.ResponseWriter, r *http.Request) {

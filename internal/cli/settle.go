@@ -18,7 +18,7 @@ running. For a route or the middleware, give the reply that the client's retry i
 to get. For a Go call, give its result or error. Settling is final.`,
 		Example: `  regen idempotency settle order-1042 --succeeded --status 201 --body '{"id": "ch_1"}'
   regen idempotency settle order-1042 --failed --status 402 --body @declined.json
-  regen idempotency settle order-1042 --no-effect
+  regen idempotency settle order-1042 --no-effect --run 3e736eaa3adebc3e864f1cee9c4570df
   regen idempotency settle payout-7 --succeeded --result '{"id": "po_1"}'`,
 		Args: takes(1, 1, "one key or record id"),
 	}
@@ -28,6 +28,7 @@ to get. For a Go call, give its result or error. Settling is final.`,
 	succeeded := flags.Bool("succeeded", false, "it had its effect: replay the reply or result")
 	failed := flags.Bool("failed", false, "it failed for good: replay the reply or error")
 	noEffect := flags.Bool("no-effect", false, "it did nothing: let a retry run")
+	run := flags.String("run", "", "the `ID` of the run, as check and stats show it; --no-effect needs it")
 	flags.Int("status", 0, "the reply's status `CODE`")
 	flags.StringArray("header", nil, "a header of the reply, as `'NAME: VALUE'`; may be repeated")
 	flags.String("body", "", "the reply's body, as `TEXT` or @FILE")
@@ -50,7 +51,7 @@ to get. For a Go call, give its result or error. Settling is final.`,
 		default:
 			return usagef("settle needs to know what the run did: --succeeded, --failed or --no-effect")
 		}
-		q["error"] = *message
+		q["error"], q["run_id"] = *message, *run
 		if flags.Changed("status") || flags.Changed("header") || flags.Changed("body") {
 			if q["reply"], err = replyOf(cmd); err != nil {
 				return err

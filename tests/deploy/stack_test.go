@@ -45,6 +45,8 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		s.keyed.Store(true)
 	}
 	switch {
+	case r.URL.Path == "/pay":
+		w.WriteHeader(http.StatusBadGateway)
 	case strings.HasPrefix(r.URL.Path, "/orders/"): // too large for the table
 		if interfere := s.cancelled.Swap(nil); interfere != nil {
 			(*interfere)()
@@ -316,6 +318,18 @@ func (s *site) use(t *testing.T) {
 		// A run whose key is deleted meanwhile removes the result that it uploaded.
 		s.cancelled.Store(new(func() { s.control(t, http.MethodDelete, "/v1/idempotency/keys/two", "") }))
 		order("two")
+	})
+	t.Run("an unknown outcome is settled with a large reply", func(t *testing.T) {
+		pay := func() string { return s.visit(t, http.MethodPost, "/pay", "", "Idempotency-Key", "pay").body }
+		pay()
+		if closed := pay(); !strings.Contains(closed, "unknown") {
+			t.Errorf("the retry got %q", closed)
+		}
+		receipt := strings.Repeat("paid ", 8<<10)
+		s.control(t, http.MethodPost, "/v1/idempotency/settle", `{"key": "pay", "outcome": "succeeded", "reply": {"status": 200, "body": "`+receipt+`"}}`)
+		if got := pay(); got != receipt {
+			t.Errorf("the retry got %.200q", got)
+		}
 	})
 	t.Run("the purge token", s.usePurgeToken)
 	t.Run("each function can learn of a release", s.useReleases)

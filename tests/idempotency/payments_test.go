@@ -140,7 +140,7 @@ func (f *fleet) settle(key string, result any, outcome error) error {
 	must(f.T, err)
 	rec, err := guard.Check(f.Context(), idempotency.Call{Key: key})
 	must(f.T, err)
-	return guard.Settle(f.Context(), rec.ID, result, outcome)
+	return guard.Settle(f.Context(), rec, result, outcome)
 }
 
 func TestKeyOfAKilledOrPausedProcessStaysClosed(t *testing.T) {

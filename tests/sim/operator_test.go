@@ -60,7 +60,7 @@ func (w *world) settleRun(rec idempotency.Record, c *paymentCall) {
 	var err error
 	p := pick(w.dice, w.fleet...)
 	pm.operator = p.start("settle", guardSubject, func(ctx context.Context, _ *actor) {
-		err = p.guard.Settle(ctx, rec.ID, c.name, outcome)
+		err = p.guard.Settle(ctx, rec, c.name, outcome)
 	}, func(a *actor) {
 		w.logf(guardSubject, "%s ends: error %v", a.name, err)
 		if err == nil {

@@ -36,7 +36,7 @@ func run(ctx context.Context, path string, mailIsUp bool) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, store.Close()) }()
-	guard, err := idempotency.New(store)
+	guard, err := idempotency.New(store, idempotency.WithKeyRequired())
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 
 	"github.com/openai/openai-go/v3"
 	"github.com/openai/openai-go/v3/option"
@@ -34,6 +35,7 @@ func run(ctx context.Context) error {
 	}
 	transport := &idemhttp.Transport{
 		Guard:  guard,
+		Only:   func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, "/chat/completions") },
 		Prices: idemhttp.Prices{"my-model": {Input: 2.50, Output: 10}},
 		Base:   api.Client().Transport, // for the real API, leave out this and the base URL
 	}

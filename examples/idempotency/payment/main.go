@@ -22,7 +22,7 @@ func main() {
 }
 
 func run(ctx context.Context) error {
-	guard, err := idempotency.New(memstore.New())
+	guard, err := idempotency.New(memstore.New(), idempotency.WithAtMostOnce())
 	if err != nil {
 		return err
 	}
@@ -31,23 +31,32 @@ func run(ctx context.Context) error {
 		w.WriteHeader(http.StatusCreated)
 		_, _ = io.WriteString(w, `{"receipt":"r-1"}`)
 	})
-	server := httptest.NewServer(idemhttp.Middleware(guard, idemhttp.Options{RequireKey: true})(charge))
+	guarded := idemhttp.Middleware(guard, idemhttp.Options{RequireKey: true, Identity: idemhttp.Identity{Caller: user}})
+	server := httptest.NewServer(guarded(charge))
 	defer server.Close()
 
-	for _, body := range []string{`{"cents":500}`, `{"cents":500}`, `{"cents":900}`} {
-		if err := pay(ctx, server.URL, body); err != nil {
+	// The client's token is renewed before each retry.
+	for i, body := range []string{`{"cents":500}`, `{"cents":500}`, `{"cents":900}`} {
+		if err := pay(ctx, server.URL, fmt.Sprint("token-", i), body); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func pay(ctx context.Context, url, body string) error {
+// user stands for your authentication, which has verified who a token belongs to.
+func user(r *http.Request) string {
+	sessions := map[string]string{"Bearer token-0": "alice", "Bearer token-1": "alice", "Bearer token-2": "alice"}
+	return sessions[r.Header.Get("Authorization")]
+}
+
+func pay(ctx context.Context, url, token, body string) error {
 	fmt.Println("POST", body)
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, url, strings.NewReader(body))
 	if err != nil {
 		return err
 	}
+	req.Header.Set("Authorization", "Bearer "+token)
 	req.Header.Set("Idempotency-Key", "order-1")
 	resp, err := http.DefaultClient.Do(req)
 	if err != nil {

@@ -84,10 +84,10 @@ func (u *user) record() idempotency.Record {
 // settle leaves the outcome of paid unknown, and then gives it one.
 func (u *user) settle(result any, outcome error) {
 	u.Helper()
-	res, err := u.try(paid, "", io.EOF, atMostOnce...)
+	_, err := u.try(paid, "", io.EOF, atMostOnce...)
 	u.is(err, idempotency.ErrOutcomeUnknown)
 	u.gets(paid, "again", "", idempotency.ErrOutcomeUnknown)
-	u.is(u.guard.Settle(u.Context(), res.ID, result, outcome), nil)
+	u.is(u.guard.Settle(u.Context(), u.record(), result, outcome), nil)
 }
 
 func deadWorker(u *user) {
@@ -97,7 +97,7 @@ func deadWorker(u *user) {
 		if rec.State != idempotency.Running || rec.Lifetime != month || !rec.Deadline.Equal(u.now.Add(time.Hour)) {
 			u.Errorf("the claim is %+v", rec)
 		}
-		u.is(u.guard.Settle(u.Context(), rec.ID, "early", nil), idempotency.ErrNotUnknown)
+		u.is(u.guard.Settle(u.Context(), rec, "early", nil), idempotency.ErrNotUnknown)
 
 		for _, later := range []time.Duration{time.Hour, 120 * month} {
 			u.now = u.now.Add(later)
@@ -107,7 +107,7 @@ func deadWorker(u *user) {
 		if n, err := u.guard.Clear(u.Context()); n != 0 || err != nil || u.record().State != idempotency.Unknown {
 			u.Errorf("Clear = %d, %v, and left %+v", n, err, u.record())
 		}
-		return "late", u.guard.Settle(u.Context(), rec.ID, "settled", nil)
+		return "late", u.guard.Settle(u.Context(), rec, "settled", nil)
 	}, atMostOnce...)
 	u.is(err, idempotency.ErrClaimLost)
 	u.gets(paid, "again", "settled", nil)
@@ -120,7 +120,7 @@ func settledSuccess(u *user) {
 	if rec.Lifetime != 0 || !rec.ExpiresAt.Equal(u.now.Add(month)) {
 		u.Errorf("the outcome has the lifetime %v, and expires at %v", rec.Lifetime, rec.ExpiresAt)
 	}
-	u.is(u.guard.Settle(u.Context(), rec.ID, "twice", nil), idempotency.ErrNotUnknown)
+	u.is(u.guard.Settle(u.Context(), rec, "twice", nil), idempotency.ErrNotUnknown)
 }
 
 func settledFailure(u *user) {
