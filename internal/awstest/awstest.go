@@ -111,6 +111,7 @@ func (a *AWS) Env() []string {
 
 func config(endpoint string) aws.Config {
 	cfg := emulator.Config(endpoint)
+	cfg.HTTPClient = steadyClient{cfg.HTTPClient}
 	cfg.Retryer = func() aws.Retryer {
 		return retry.NewStandard(func(o *retry.StandardOptions) {
 			o.RateLimiter = ratelimit.None
