@@ -842,6 +842,7 @@ components:
         deadline: {$ref: "#/components/schemas/Time"}
         expires_at: {$ref: "#/components/schemas/Time"}
         keep_replayed: {type: boolean}
+        wrote: {type: boolean, description: The work's own table writes were made with this outcome.}
         lifetime_ns: {type: integer, format: int64, description: How long an unknown outcome will be replayed once it is settled.}
         labels: {type: object, additionalProperties: {type: string}, description: "Such as model, and with audit prompt."}
         error: {type: string}

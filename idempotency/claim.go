@@ -48,7 +48,7 @@ func (g *Guard) claim(ctx context.Context, claim Record) (Record, error) {
 			if err := sleep(ctx, min(pause, left)); err != nil {
 				return found, fmt.Errorf("%w: %w", ErrInProgress, err)
 			}
-		case g.mode == ModeWrite:
+		case g.mode == ModeWrite && !found.Wrote:
 			if err := g.remove(ctx, found); err != nil {
 				return Record{ID: claim.ID}, err
 			}

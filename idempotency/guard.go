@@ -93,6 +93,9 @@ func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Re
 	if err := g.admit(call, rec.Input, j); err != nil {
 		return Record{}, false, err
 	}
+	if g.once {
+		g.retryIf = nil // or a step's plain failure would be Retryable, and close the key
+	}
 	g.keyed = g.keyed || g.ownSteps || call.Key != ""
 	ctx = ContextWithScope(ctx, call.innerScope(ctx, rec.ID, g.ownSteps))
 	runID, err := g.newRunID()

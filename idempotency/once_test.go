@@ -378,3 +378,10 @@ func TestAtMostOnceOverrulesTheModeAroundIt(t *testing.T) {
 		})
 	}
 }
+
+func TestStepOfAtMostOnceWorkInheritsNoRetries(t *testing.T) {
+	bubble(t, func(p *process) {
+		p.is(errOf(p.do(order, p.step(charge, fails(errCard)), once, idempotency.WithRetryIf(func(error) bool { return true }))), errCard)
+		p.shows(order, idempotency.Failed)
+	})
+}

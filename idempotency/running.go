@@ -7,6 +7,8 @@ import (
 	"maps"
 	"math"
 	"sync"
+
+	"github.com/regen/regen/idempotency/internal/canonical"
 )
 
 // A Run describes guarded work to itself.
@@ -17,12 +19,16 @@ type Run struct {
 	// Key is a UUID that every attempt at the record shares. Pass it to a service
 	// that takes an idempotency key, and that service does the work once even if a
 	// crash makes the guard run it again. Give each such request a step of its own.
+	// It is made from ID and, if the store has a method Namespace, from that.
 	Key string
 
 	// Mode is the call's mode. The rest say whether it has [WithAudit] and
 	// [WithAtMostOnce].
 	Mode              Mode
 	Audit, AtMostOnce bool
+
+	// Staged says that the work has called [Stage].
+	Staged bool
 }
 
 // RunFromContext returns the innermost run that ctx belongs to, and whether there
@@ -32,12 +38,21 @@ func RunFromContext(ctx context.Context) (Run, bool) {
 	if r == nil {
 		return Run{}, false
 	}
-	return Run{ID: r.id, RunID: r.runID, Key: uuid(r.id), Mode: r.mode, Audit: r.audit, AtMostOnce: r.once}, true
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return Run{
+		ID: r.id, RunID: r.runID, Key: r.key(), Mode: r.mode, Audit: r.audit, AtMostOnce: r.once,
+		Staged: len(r.writes) > 0 || r.refusal != nil,
+	}, true
 }
 
-// uuid shapes a record's ID as a UUID of version 8. Other services store it, so it
-// can never change.
-func uuid(id string) string {
+// key names the record among those of all namespaces, as a UUID of version 8.
+// Other services store it, so it can never change.
+func (r *running) key() string {
+	id := r.id
+	if store, ok := r.store.(interface{ Namespace() string }); ok && store.Namespace() != "" {
+		id = canonical.Digest(store.Namespace(), id)
+	}
 	b, _ := hex.DecodeString(id) // it is a digest
 	b[6], b[8] = b[6]&0x0f|0x80, b[8]&0x3f|0x80
 	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16])

@@ -77,6 +77,10 @@ type Record struct {
 	// that [Guard.Settle] may give it.
 	Lifetime time.Duration `json:"lifetime_ns,omitempty"`
 
+	// Wrote says that the run's own writes were made with this outcome, which
+	// [ModeWrite] then leaves alone. Only a [Committer] need keep it.
+	Wrote bool `json:"wrote,omitempty"`
+
 	Result []byte  `json:"-"`               // JSON
 	Input  []byte  `json:"-"`               // canonical JSON; see [WithAudit]
 	Error  string  `json:"error,omitempty"` // a failed run's message

@@ -27,8 +27,8 @@ type Committer interface {
 // with its record if the work returns no error, so they happen exactly once for a
 // key. Call it through the store's own function, such as ddbstore.Write.
 //
-// It fails unless the store is a [Committer] that accepts them, and the mode is
-// [ModeBoth]. The run then fails too, even if the work ignores the error.
+// It fails unless the store is a [Committer] that accepts them, and the mode records
+// outcomes. The run then fails too, even if the work ignores the error.
 func Stage(ctx context.Context, writes ...any) error {
 	r := runOf(ctx)
 	if r == nil {
@@ -44,7 +44,7 @@ func Stage(ctx context.Context, writes ...any) error {
 		return errors.New("idempotency: writes refused: the work has returned")
 	case !ok:
 		err = fmt.Errorf("%T can't commit them with a record, as ddbstore can", r.store)
-	case r.mode != ModeBoth:
+	case r.mode == ModeOff, r.mode == ModeRead:
 		err = fmt.Errorf("in the mode %q a retry would make them again", r.mode)
 	default:
 		err = store.CheckWrites(all)
@@ -86,6 +86,7 @@ func (g *Guard) commit(ctx context.Context, ended Record, j job, writes []any) (
 	store, _ := g.store.(Committer) // Stage has checked
 	result, err := g.encode(j.value)
 	done := g.outcome(ended, result, nil)
+	done.Wrote = true
 	if err == nil {
 		done, err = storeFitting(ctx, done, func(ctx context.Context, rec Record) error { return store.Commit(ctx, rec, writes) })
 	}

@@ -96,7 +96,6 @@ func TestRefusedWritesFailTheRunThatIgnoresIt(t *testing.T) {
 			"as ddbstore can": {plain, idempotency.ModeBoth, nil},
 			`mode "off"`:      {p, idempotency.ModeOff, nil},
 			`mode "read"`:     {p, idempotency.ModeRead, nil},
-			`mode "write"`:    {p, idempotency.ModeWrite, nil},
 			"make them again": {p, idempotency.ModeBoth, idempotency.NoCache},
 			"too many":        {p, idempotency.ModeBoth, nil},
 		} {

@@ -68,6 +68,9 @@ func New(cfg Config) (*Store, error) {
 	return &Store{cfg}, nil
 }
 
+// Namespace returns the namespace, which is part of each [idempotency.Run.Key].
+func (s *Store) Namespace() string { return s.cfg.Namespace }
+
 // Extend implements [idempotency.Store].
 func (s *Store) Extend(ctx context.Context, id, runID string, deadline time.Time) error {
 	_, err := s.update(ctx, id, "SET deadline_ms = :deadline", running+" AND deadline_ms <= :deadline",

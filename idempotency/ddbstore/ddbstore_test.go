@@ -274,6 +274,21 @@ func TestNamespacesStayApartWithoutAScan(t *testing.T) {
 	}
 }
 
+func TestNamespacesShareNoProviderKey(t *testing.T) {
+	aws, keys := open(t).AWS, map[string]bool{}
+	for _, namespace := range []string{"", "a", "b"} {
+		_, err := idempotency.Do(t.Context(), openIn(t, aws, namespace).guard, idempotency.Call{Key: "order-1"}, func(ctx context.Context) (bool, error) {
+			run, _ := idempotency.RunFromContext(ctx)
+			keys[run.Key] = true
+			return true, nil
+		})
+		must(t, err)
+	}
+	if len(keys) != 3 {
+		t.Errorf("three namespaces have the keys %v", keys)
+	}
+}
+
 func TestWithoutABucketAResultMustFitItsItem(t *testing.T) {
 	a := open(t)
 	a = a.withoutBucket(a.DynamoDB)

@@ -44,6 +44,7 @@ type item struct {
 
 	ComparedHash string `dynamodbav:"compared_hash,omitempty"`
 	Labels       []byte `dynamodbav:"labels_json,omitempty"`
+	Wrote        bool   `dynamodbav:"wrote,omitempty"`
 
 	// These count on a claim alone, since a hit may add them to a finished item.
 	ClaimCompared string `dynamodbav:"claim_compared,omitempty"`
@@ -104,7 +105,7 @@ func (s *Store) newItem(rec idempotency.Record) item {
 	if rec.State == idempotency.Running {
 		it.ClaimCompared, it.Lifetime = rec.ComparedHash, rec.Lifetime.Milliseconds()
 	} else {
-		it.ComparedHash = rec.ComparedHash
+		it.ComparedHash, it.Wrote = rec.ComparedHash, rec.Wrote
 	}
 	if !rec.ExpiresAt.IsZero() {
 		it.ExpiresAt = millis(rec.ExpiresAt)
@@ -121,7 +122,7 @@ func (it item) record() idempotency.Record {
 		ID: it.ListSK, Key: it.Key, Name: it.Name, InputHash: it.InputHash, RunID: it.RunID, State: it.State,
 		StartedAt: instant(it.StartedAt), EndedAt: instant(it.EndedAt), Deadline: instant(it.Deadline),
 		ExpiresAt: instant(it.ExpiresAt), KeepReplayed: it.KeepReplayed,
-		ComparedHash: it.ComparedHash, Labels: it.labels,
+		ComparedHash: it.ComparedHash, Labels: it.labels, Wrote: it.Wrote,
 		Result: it.Result, Input: it.Input, Error: it.Error, Size: it.Size, Cost: it.Cost,
 	}
 	// The update that claims or hits leaves each state the other's attributes.

@@ -230,3 +230,12 @@ func TestWriteNeedsAStoreThatCanTransact(t *testing.T) {
 	}
 	a.has("alice", 0)
 }
+
+func TestNoModeDiscardsARecordWithWrites(t *testing.T) {
+	a := open(t)
+	for _, mode := range []idempotency.Mode{idempotency.ModeWrite, idempotency.ModeWrite, idempotency.ModeBoth} {
+		_, err := a.writeThen("key", []write{a.add("alice", 500, "")}, func() string { return "paid" }, idempotency.WithMode(mode))
+		must(t, err)
+	}
+	a.has("alice", 500)
+}

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"compress/gzip"
 	"errors"
+	"fmt"
 	"io"
 	"mime"
 	"mime/multipart"
@@ -16,20 +17,32 @@ import (
 
 // comparedParams returns what a request with a key has in common with its retry,
 // less what a client may do differently each time: the order of a form's fields,
-// and compression, which content is free of. Stored records hold its hash.
-func comparedParams(r *http.Request, content []byte) params {
+// and the header of its gzip, which content is free of. Stored records hold its hash.
+func comparedParams(r *http.Request, body, content []byte) params {
+	if !bytes.Equal(body, content) {
+		// Parsing JSON takes far more memory than its sender paid for.
+		content = []byte("gzip " + digest([]string{comparedBytes(r, content)}))
+	}
 	p := newParams(r, r.URL.EscapedPath()+"?"+sortedForm(r.URL.RawQuery), content)
-	_, options, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-	switch {
-	case p.JSON != nil:
-	case p.Type == "application/x-www-form-urlencoded":
-		p.Parts = [][]byte{[]byte(sortedForm(string(content)))}
-	case p.Type == "multipart/form-data":
-		if parts, err := sortedParts(content, options["boundary"]); err == nil {
-			p.Parts = [][]byte{[]byte(parts)}
-		}
+	if p.JSON == nil {
+		p.Parts = [][]byte{[]byte(digest([]string{comparedBytes(r, content)}))}
 	}
 	return p
+}
+
+// comparedBytes returns content with the fields of a form in order.
+func comparedBytes(r *http.Request, content []byte) string {
+	mediaType, options, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	switch boundary := options["boundary"]; {
+	case mediaType == "application/x-www-form-urlencoded":
+		return sortedForm(string(content))
+	case boundary != "":
+		if parts, err := sortedParts(content, boundary); err == nil {
+			return parts
+		}
+		return fmt.Sprintf("%q", bytes.Split(content, []byte("--"+boundary)))
+	}
+	return string(content)
 }
 
 // A formField is a field's name, and all of the field in one spelling.
@@ -82,6 +95,7 @@ func sortedParts(body []byte, boundary string) (string, error) {
 		if _, err := io.Copy(&text, part); err != nil {
 			return "", err
 		}
+		// Parts that are not a form's have no name, and so stay in their order.
 		form = append(form, formField{part.FormName(), digest([]string{text.String()})})
 	}
 	return "", errors.New("too many parts")

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -64,12 +65,12 @@ func guardAtFixtureTime(t *testing.T, store idempotency.Store) *idempotency.Guar
 	return g
 }
 
-// released returns a guard over the records of a fixture.
-func released(t *testing.T, fixture string) *idempotency.Guard {
+// released returns a guard over the records of a fixture, with pairs of texts replaced.
+func released(t *testing.T, fixture string, oldNew ...string) *idempotency.Guard {
 	var replies []storedReply
 	text, err := os.ReadFile(fixture)
 	must(t, err)
-	must(t, json.Unmarshal(text, &replies))
+	must(t, json.Unmarshal([]byte(strings.NewReplacer(oldNew...).Replace(string(text))), &replies))
 	store := memstore.New()
 	for _, reply := range replies {
 		claim, rec := reply.Record, reply.Record
@@ -107,7 +108,7 @@ func TestReadsEveryFormat(t *testing.T) {
 
 // Version 1 did not record a client's key, and gave one reply to all keys.
 func TestReplyOfVersion1GoesToOneKey(t *testing.T) {
-	c := newClient(t, released(t, "testdata/format1-marked.json"))
+	c := newClient(t, released(t, "testdata/format1-marked.json", `"Run":`, `"Idempotency-Status": ["created"], "Run":`))
 	c.runs = 1
 	c.want("200 replay 1", "/charges", alice, "Idempotency-Key: order-1")
 	c.want("200 run 2", "/charges", alice, "Idempotency-Key: order-2")
@@ -115,4 +116,10 @@ func TestReplyOfVersion1GoesToOneKey(t *testing.T) {
 	// Where the service repeats the key, there is no need to guess.
 	c.want("200 run 3", "/echoed", alice, "Idempotency-Key: order-2")
 	c.want("200 replay 1", "/echoed", alice, "Idempotency-Key: order-1")
+}
+
+func TestNewVersionInheritsNoReply(t *testing.T) {
+	c := newClient(t, released(t, "testdata/format1-marked.json"))
+	c.Version = "2"
+	c.want("200 run 1", "/charges", alice, "Idempotency-Key: order-2")
 }

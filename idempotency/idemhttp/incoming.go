@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
+	"path"
 	"strings"
 
 	"github.com/dunglas/httpsfv"
@@ -11,7 +13,10 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-const maxKey = 255
+const (
+	maxKey       = 255
+	maxInflation = 100 // keeps a small request from taking the memory of a large one
+)
 
 // incoming is a request to the middleware.
 type incoming struct {
@@ -51,10 +56,11 @@ func (m *middleware) byKey(r *http.Request) (incoming, error) {
 	} else if !fits {
 		return incoming{}, &http.MaxBytesError{Limit: m.MaxBody}
 	}
-	call, content := idempotency.Call{Key: key}, gunzip(body, m.MaxBody)
+	call, content := idempotency.Call{Key: key}, gunzip(body, min(m.MaxBody, maxInflation*int64(len(body))))
 	if m.Key != nil {
 		if key := m.Key(r, content); key != "" {
-			call.Name = route(r)
+			// In one spelling, or another would run the work again.
+			call.Name = r.Method + " " + (&url.URL{Path: path.Clean(r.URL.Path)}).EscapedPath()
 			call.Key, badKey = checkKey(key)
 		}
 	}
@@ -62,7 +68,7 @@ func (m *middleware) byKey(r *http.Request) (incoming, error) {
 		return incoming{Request: r}, badKey
 	}
 
-	sent, meant := newParams(r, r.URL.RequestURI(), body), comparedParams(r, content)
+	sent, meant := newParams(r, r.URL.RequestURI(), body), comparedParams(r, body, content)
 	by := func(id Identity, signed signature) idempotency.Call {
 		call.Scope, sent.Cookies, meant.Cookies = m.caller(r, id, signed)
 		call.Params, call.Compared = sent, meant

@@ -51,6 +51,10 @@ func TestWhatARetryMayChange(t *testing.T) {
 	// What would inflate beyond the limit counts as its bytes.
 	s.want("200 run 2", post, zipped(t, strings.Repeat("0", 200)+"1", 1), key, alice)
 	s.want("422 problem", post, zipped(t, strings.Repeat("0", 200)+"2", 1), key, alice)
+	// So does what would inflate out of all proportion.
+	s = newSite(t, idemhttp.Options{}, echo)
+	s.want("200 run 1", post, zipped(t, strings.Repeat("0", 1<<20), 1), key)
+	s.want("422 problem", post, zipped(t, strings.Repeat("0", 1<<20), 2), key)
 }
 
 func TestRequiredKeyCannotBeOptedOutOf(t *testing.T) {
@@ -67,7 +71,9 @@ func TestKeyFromTheBody(t *testing.T) {
 	}}
 	s := newSite(t, opts, echo)
 	s.want("200 run 1", post, `{"id":"k"}`)
-	s.want("200 replay 1", post, zipped(t, `{"id":"k"}`, 1), "Idempotency-Key: another")
+	s.want("200 replay 1", post, `{"id": "k"}`, "Idempotency-Key: another")
+	s.want("422 problem", post, zipped(t, `{"id":"k","cents":1}`, 1))
+	s.want("422 problem", "POST /%6Frders/", `{"id":"k"}`)
 	s.want("422 problem", post, `{"id":"k","cents":1}`)
 	s.want("200 run 2", "POST /refunds", `{"id":"k"}`)
 	s.want("200 run 3", post, `{}`, key)

@@ -47,11 +47,15 @@ func status(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestStreamsThatAServerKeeps(t *testing.T) {
+	const declined = `{"error":{"type":"card_error","code":"declined","message":"No.","param":null}}`
 	for _, test := range []struct{ contentType, body, byKey, byContent string }{
 		{sse, events(`{"row":1,"error":"no such sku"}`, `{"row":2}`), "replay 1", "run 2"},
 		{sse, events(`{"type":"error","row":1}`), "replay 1", "run 2"},
 		{jsonType, `{"error":"one row was skipped"}`, "replay 1", "replay 1"},
 		{"application/x-ndjson", "", "replay 1", "replay 1"},
+		{"application/x-ndjson", "{}\n" + declined + "\n", "replay 1", "replay 1"},
+		{sse, events("{}", declined), "replay 1", "run 2"},
+		{jsonType, `{"id":1,"model":"Golf","created_at":"2026-01-01","done":false}`, "replay 1", "replay 1"},
 		{sse, "data: in mid-ev", "run 2", "run 2"},
 		{sse, events(`{"object":"chat.completion.chunk","choices":[{"delta":{}}]}`, `{"error":{"message":"overloaded"}}`), "run 2", "run 2"},
 	} {
@@ -126,10 +130,11 @@ func (l ledger) Commit(ctx context.Context, rec idempotency.Record, writes []any
 }
 
 func TestNoSuccessWithoutItsWrites(t *testing.T) {
+	var judge idemhttp.Judge
 	shop := func(write any, flush bool) site {
 		g, err := idempotency.New(ledger{memstore.New()})
 		must(t, err)
-		return site{T: t, Handler: idemhttp.Middleware(g, idemhttp.Options{Logger: slog.New(slog.DiscardHandler)})(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		return site{T: t, Handler: idemhttp.Middleware(g, idemhttp.Options{Judge: judge, Logger: slog.New(slog.DiscardHandler)})(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			must(t, idempotency.Stage(r.Context(), write))
 			if w.Header().Set("Run", "1"); flush {
 				must(t, http.NewResponseController(w).Flush())
@@ -147,6 +152,15 @@ func TestNoSuccessWithoutItsWrites(t *testing.T) {
 		}
 	}
 
+	// A success that is not kept has no record for its writes to go with.
+	for _, verdict := range []error{errDown, idempotency.Retryable(errDown)} {
+		judge = func(*http.Response, error) error { return verdict }
+		s := shop("fine", false)
+		s.want("503 problem", post, "", key)
+		s.want("503 problem", post, "", key)
+	}
+
+	judge = nil
 	defer func() {
 		if err, _ := recover().(error); !errors.Is(err, http.ErrAbortHandler) {
 			t.Error("a reply that had begun was not broken off")

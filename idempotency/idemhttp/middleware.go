@@ -126,15 +126,17 @@ func (m *middleware) serve(w http.ResponseWriter, in incoming) {
 	acceptAnyEncoding(r)
 
 	rec := &recorder{client: w, header: http.Header{}, limit: m.MaxBody}
-	succeeded := false
+	var promised bool // the reply says that the handler's table writes were made
 	res, err := in.op.do(ctx, func(ctx context.Context) (reply, error) {
 		kept, err := m.handle(rec, r.WithContext(ctx), in.body)
-		succeeded = err == nil
+		run, _ := idempotency.RunFromContext(ctx)
+		if promised = run.Staged && (err == nil || rec.reply.Status < http.StatusBadRequest); promised && err != nil {
+			return reply{}, fmt.Errorf("%w: they are made only with a reply that is kept: %w", idempotency.ErrNotCommitted, err)
+		}
 		return kept, err
 	})
 
-	// The guard takes a success back if the writes that it staged did not land.
-	untrue := succeeded && res.Value.Status == 0
+	untrue := promised && err != nil
 	switch {
 	case untrue && rec.sent:
 		m.Logger.ErrorContext(ctx, "idempotency: reply broken off", "method", r.Method, "path", r.URL.Path, "error", err)

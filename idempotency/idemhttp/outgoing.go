@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"maps"
 	"net/http"
 	"slices"
@@ -26,7 +27,7 @@ func (t *Transport) operation(r *http.Request, body []byte) (operation, error) {
 	signed := signatureOf(r)
 	op := operation{guard: t.Guard, opts: t.With, call: content}
 	op.call.Scope, _ = t.Identity.scopeAs(r, signed.signer())
-	key, marks := keyOf(r.Header)
+	header, key, marks := keyOf(r.Header)
 	if marks = append(marks, signed.asks(r)...); len(marks) == 0 {
 		op.formerly(content)
 		return op, nil
@@ -36,32 +37,32 @@ func (t *Transport) operation(r *http.Request, body []byte) (operation, error) {
 	// other content is for the service to say.
 	id, err := op.call.ID(r.Context())
 	op.call.Key, op.call.Version = key, digest(append(marks, id))
-	op.former, op.inherits = []idempotency.Call{content}, outgoing{t.Guard, op.call}.inherits
+	op.former, op.inherits = []idempotency.Call{content}, outgoing{t.Guard, op.call, header}.inherits
 	return op, err
 }
 
-// keyOf returns the idempotency key in a header, under any of the names that
-// services give it, and "name: value" for each field that has such a name.
-func keyOf(h http.Header) (key string, found []string) {
+// keyOf returns the first idempotency key in h and the name of its header, which
+// varies with the service, and "name: value" for each field that has such a name.
+func keyOf(h http.Header) (header, key string, found []string) {
 	for _, name := range slices.Sorted(maps.Keys(h)) {
 		lower := strings.ToLower(name)
-		isKey := strings.Contains(lower, "idempoten") && !strings.HasPrefix(lower, "idempotent-") // which describe a replay
-		if !isKey && lower != "paypal-request-id" && lower != "repeatability-request-id" {
+		if !strings.Contains(lower, "idempoten") && lower != "paypal-request-id" && lower != "repeatability-request-id" {
 			continue
 		}
 		for _, value := range h[name] {
 			if value = strings.Trim(value, `" `); value != "" {
-				key, found = cmp.Or(key, value), append(found, lower+": "+value)
+				header, key, found = cmp.Or(header, name), cmp.Or(key, value), append(found, lower+": "+value)
 			}
 		}
 	}
-	return key, found
+	return header, key, found
 }
 
 // outgoing is a client's request that has a key or signed headers.
 type outgoing struct {
-	guard *idempotency.Guard
-	call  idempotency.Call
+	guard  *idempotency.Guard
+	call   idempotency.Call
+	header string // that has its key
 }
 
 // inherits reports whether rec, which is named by content alone, was made for this
@@ -75,7 +76,7 @@ func (o outgoing) inherits(ctx context.Context, rec idempotency.Record) (bool, e
 	} else if json.Unmarshal(rec.Result, &got) != nil || got.Status == 0 || got.Exact {
 		return false, nil //nolint:nilerr // it has no reply to inherit
 	}
-	if echoed, _ := keyOf(got.Header); echoed != "" && o.call.Key != "" {
+	if echoed := strings.Trim(got.Header.Get(o.header), `" `); echoed != "" {
 		return echoed == o.call.Key, nil
 	}
 
@@ -85,10 +86,13 @@ func (o outgoing) inherits(ctx context.Context, rec idempotency.Record) (bool, e
 	}
 	run, _ := idempotency.RunFromContext(ctx)
 	heir := idempotency.Call{Scope: "idemhttp", Name: "heir", Key: rec.RunID, Params: o.call.Version}
-	_, err := idempotency.Do(ctx, o.guard, heir, func(context.Context) (bool, error) { return true, nil },
+	res, err := idempotency.Do(ctx, o.guard, heir, func(context.Context) (bool, error) { return true, nil },
 		idempotency.WithMode(run.Mode), idempotency.WithSuccessTTL(lifetime))
 	if errors.Is(err, idempotency.ErrKeyReused) {
 		return false, nil
+	}
+	if err == nil && !res.Replayed {
+		slog.WarnContext(ctx, "idempotency: a request was taken for the retry of an equal one from before the upgrade, and not sent", "key", o.call.Key, "id", rec.ID)
 	}
 	return err == nil, err
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/idemhttp"
+	"github.com/regen/regen/internal/resend/resendtest"
 )
 
 func TestEachKeyIsACallOfItsOwn(t *testing.T) {
@@ -115,5 +116,17 @@ func TestTransportAtMostOnce(t *testing.T) {
 		if err := pay("never sent"); err == nil || errors.Is(err, idempotency.ErrOutcomeUnknown) {
 			t.Errorf("with no connection: %v", err)
 		}
+	}
+}
+
+func TestTransportAtMostOnceWhenAStreamIsReset(t *testing.T) {
+	server, arrived := resendtest.Resetting(t)
+	c := newClient(t, newGuard(t, idempotency.WithAtMostOnce(), idempotency.WithLogger(slog.New(slog.DiscardHandler))))
+	c.Base = roundTripper(func(r *http.Request) (*http.Response, error) {
+		r.URL.Host, r.Host = server.Listener.Addr().String(), ""
+		return server.Client().Transport.RoundTrip(r)
+	})
+	if c.want("outcome is unknown", "/charges", alice); arrived.Load() != 1 {
+		t.Errorf("the request arrived %d times", arrived.Load())
 	}
 }

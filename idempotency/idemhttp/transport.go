@@ -11,11 +11,11 @@ import (
 	"net/http"
 	"net/http/httptrace"
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/internal/strict"
+	"github.com/regen/regen/internal/resend"
 )
 
 // Transport is an [http.RoundTripper] that pays for each distinct request once.
@@ -183,19 +183,12 @@ func (t *Transport) fetch(ctx context.Context, r *http.Request, request []byte, 
 // send hands r to Base. Its error says whether r may have arrived.
 func (t *Transport) send(ctx context.Context, r *http.Request) (*http.Response, error) {
 	var dialed, connected atomic.Bool
-	r = r.Clone(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+	r = r.WithContext(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		GetConn: func(string) { dialed.Store(true) },
 		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
 	}))
 	if run, _ := idempotency.RunFromContext(ctx); run.AtMostOnce {
-		// When a connection breaks, net/http sends a request again if it finds one
-		// of these headers, which it looks for in this spelling alone.
-		for _, name := range []string{"Idempotency-Key", "X-Idempotency-Key"} {
-			if values, ok := r.Header[name]; ok {
-				delete(r.Header, name)
-				r.Header[strings.ToLower(name)] = values
-			}
-		}
+		r = resend.Never(r)
 	}
 	resp, err := t.base().RoundTrip(r)
 	switch {

@@ -28,8 +28,8 @@ const dayPrefix = "hits:"
 
 // Store is an [idempotency.Store] on Redis.
 type Store struct {
-	client redis.UniversalClient
-	prefix string
+	client            redis.UniversalClient
+	namespace, prefix string
 }
 
 // New returns a store whose keys are "idempotency:NAMESPACE:ID". Stores with
@@ -37,8 +37,11 @@ type Store struct {
 // caller's to close.
 func New(client redis.UniversalClient, namespace string) *Store {
 	// Escaped, a namespace holds no colon and nothing that SCAN takes for a pattern.
-	return &Store{client, "idempotency:" + url.QueryEscape(namespace) + ":"}
+	return &Store{client, namespace, "idempotency:" + url.QueryEscape(namespace) + ":"}
 }
+
+// Namespace returns the namespace, which is part of each [idempotency.Run.Key].
+func (s *Store) Namespace() string { return s.namespace }
 
 // Claim implements [idempotency.Store].
 func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (idempotency.Record, error) {

@@ -46,12 +46,11 @@ func (a *App) guardRoutes(next http.Handler) http.Handler {
 
 func (a *App) routeOptions(rule *settings.Idempotency) idemhttp.Options {
 	opts := idemhttp.Options{
-		ByContent:     rule.By == settings.ByContent,
-		RequireKey:    rule.Required || rule.AtMostOnce,
-		Identity:      idemhttp.Identity{Headers: rule.Headers, Cookies: rule.Cookies, Shared: rule.Shared},
-		IgnoreCookies: a.settings.IgnoreCookies,
-		MaxBody:       a.settings.MaxBodySize,
-		Logger:        a.log,
+		ByContent:  rule.By == settings.ByContent,
+		RequireKey: rule.Required || rule.AtMostOnce,
+		Identity:   idemhttp.Identity{Headers: rule.Headers, Cookies: rule.Cookies, Shared: rule.Shared},
+		MaxBody:    a.settings.MaxBodySize,
+		Logger:     a.log,
 	}
 	if rule.KeyField != "" {
 		opts.Key = func(_ *http.Request, body []byte) string { return keyAt(body, rule.KeyField) }

@@ -2,7 +2,6 @@ package origin
 
 import (
 	"context"
-	"crypto/tls"
 	"io"
 	"log/slog"
 	"net"
@@ -13,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	"golang.org/x/net/http2"
+	"github.com/regen/regen/internal/resend/resendtest"
 )
 
 func postOnce(p http.Handler, path, keyHeader string) (status int, neverSent bool) {
@@ -40,25 +39,7 @@ func TestSendOnceOnAReusedConnection(t *testing.T) {
 }
 
 func TestSendOnceWhenAStreamIsReset(t *testing.T) {
-	var arrived atomic.Int32
-	s := httptest.NewUnstartedServer(nil)
-	s.EnableHTTP2 = true
-	s.Config.TLSNextProto = map[string]func(*http.Server, *tls.Conn, http.Handler){"h2": func(_ *http.Server, conn *tls.Conn, _ http.Handler) {
-		_, _ = io.CopyN(io.Discard, conn, int64(len(http2.ClientPreface)))
-		framer := http2.NewFramer(conn, conn)
-		_ = framer.WriteSettings()
-		for frame, err := framer.ReadFrame(); err == nil; frame, err = framer.ReadFrame() {
-			if _, request := frame.(*http2.HeadersFrame); request {
-				if arrived.Add(1) > 1 {
-					return
-				}
-				_ = framer.WriteRSTStream(frame.Header().StreamID, http2.ErrCodeProtocol)
-			}
-		}
-	}}
-	s.StartTLS()
-	defer s.Close()
-	defer s.CloseClientConnections()
+	s, arrived := resendtest.Resetting(t)
 	p := proxyTo(t, s.URL, io.Discard)
 	p.reverse.Transport.(retryAfresh).TLSClientConfig = s.Client().Transport.(*http.Transport).TLSClientConfig
 	if status, neverSent := postOnce(p, "/", "Idempotency-Key"); status != http.StatusBadGateway || neverSent || arrived.Load() != 1 {

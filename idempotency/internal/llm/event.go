@@ -13,6 +13,9 @@ type event struct {
 	envelope
 	Error failure
 
+	// Some APIs have an "error" in every reply, and an answer beside it on success.
+	Result, Data, OK, Success isSet
+
 	// Some events wrap the reply so far.
 	Response, Message envelope
 
@@ -65,8 +68,8 @@ func (o *isObject) UnmarshalJSON(text []byte) error {
 type isSet bool
 
 func (s *isSet) UnmarshalJSON(text []byte) error {
-	switch value := string(text); value {
-	case "null", "false", `""`, `"FINISH_REASON_UNSPECIFIED"`, `"BLOCK_REASON_UNSPECIFIED"`, `"BLOCKED_REASON_UNSPECIFIED"`:
+	switch value := string(text); compact(value) {
+	case "null", "false", `""`, "[]", "{}", `"FINISH_REASON_UNSPECIFIED"`, `"BLOCK_REASON_UNSPECIFIED"`, `"BLOCKED_REASON_UNSPECIFIED"`:
 		*s = false
 	default:
 		n, err := strconv.ParseFloat(value, 64)
@@ -75,32 +78,38 @@ func (s *isSet) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
+// compact returns an array or object that has only white space without it.
+func compact(value string) string {
+	if n := len(value) - 1; n > 1 && (value[0] == '[' || value[0] == '{') && strings.TrimSpace(value[1:n]) == "" {
+		return value[:1] + value[n:]
+	}
+	return value
+}
+
 // A failure is the "error" field of an event.
 type failure struct {
 	set    isSet
 	fields struct {
-		Type                         string
-		Message, Param, Code, Status json.RawMessage
+		Message, Code, Status json.RawMessage
 	}
 }
 
 func (f *failure) UnmarshalJSON(text []byte) error {
 	_ = json.Unmarshal(text, &f.fields) // it need not be an object
+	switch string(f.fields.Code) {
+	case "0", `"ok"`, `"OK"`: // a success in the shape of an error, unless it has more to say
+		if text = f.fields.Message; text == nil {
+			return nil
+		}
+	}
 	return f.set.UnmarshalJSON(text)
-}
-
-func (f *failure) isOpenAIs() bool {
-	return f.fields.Message != nil && f.fields.Code != nil && f.fields.Param != nil && f.fields.Type != ""
 }
 
 func (f *failure) isGoogles() bool {
 	return f.fields.Message != nil && f.fields.Code != nil && f.fields.Status != nil
 }
 
-var (
-	openAIObjects   = []string{"chat.completion", "chat.completion.chunk", "text_completion", "response"}
-	anthropicErrors = []string{"overloaded_error", "api_error", "rate_limit_error", "invalid_request_error", "timeout_error"}
-)
+var openAIObjects = []string{"chat.completion", "chat.completion.chunk", "text_completion", "response"}
 
 // event reads the JSON text of an event.
 func (r *reader) event(text []byte) {
@@ -111,18 +120,19 @@ func (r *reader) event(text []byte) {
 		r.tokens.raise(part.Usage.tokens())
 		r.Model = cmp.Or(part.Model, r.Model)
 	}
-	if !r.done && (bool(e.Error.set) || e.Type == "error" || e.Type == "response.failed") {
+	answered := e.Result || e.Data || e.OK || e.Success
+	if !r.done && (bool(e.Error.set && !answered) || e.Type == "error" || e.Type == "response.failed") {
 		r.Failed = true
 	}
 	r.openAI(&e)
 	r.anthropic(&e)
 	r.gemini(&e)
 	r.bedrock(&e)
-	r.ollama(&e)
+	r.ollama(&e, text)
 }
 
 func (r *reader) openAI(e *event) {
-	if slices.Contains(openAIObjects, e.Object) || e.Error.isOpenAIs() {
+	if slices.Contains(openAIObjects, e.Object) {
 		r.Known = true
 	}
 	if e.Choices != nil {
@@ -153,8 +163,6 @@ func (r *reader) anthropic(e *event) {
 		message = &e.Message
 	case "message_stop":
 		r.stopped = true
-	case "error":
-		r.Known = r.Known || slices.Contains(anthropicErrors, e.Error.fields.Type)
 	}
 	if message.Model != "" && (message.Type == "message" && message.Role == "assistant" ||
 		e.Type == "message_start" && message.Usage.Input > 0) {
@@ -193,8 +201,13 @@ func (r *reader) bedrock(e *event) {
 	}
 }
 
-func (r *reader) ollama(e *event) {
+func (r *reader) ollama(e *event, text []byte) {
 	if e.Done == nil || e.Model == "" || !e.CreatedAt {
+		return
+	}
+	// An application's record may have those fields, but hardly an answer as well.
+	var generated struct{ Response *string }
+	if _ = json.Unmarshal(text, &generated); generated.Response == nil && e.Message.Role != "assistant" {
 		return
 	}
 	r.Known, r.begun, r.stopped = true, true, *e.Done

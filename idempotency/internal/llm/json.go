@@ -14,6 +14,8 @@ func (r *reader) jsonLines(body []byte) {
 	for last = range bytes.Lines(body) {
 		r.event(last)
 	}
+	// Lines of another kind are a list of things, whose errors are not the reply's.
+	r.Failed = r.Failed && (r.Known || len(last) == len(body))
 	r.Torn = !bytes.HasSuffix(last, []byte("\n")) && !json.Valid(last)
 }
 
