@@ -105,7 +105,7 @@ func (o *origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case up:
 		w.Write(body)
 	case erring:
-		w.Header().Del("Content-Length")
+		w.Header().Del("Cache-Control") // an error with a lifetime may rightly outlast the outage
 		http.Error(w, "down", http.StatusServiceUnavailable)
 	case cutting:
 		cut(w, body)
