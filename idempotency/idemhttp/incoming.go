@@ -76,8 +76,10 @@ func (m *middleware) byKey(r *http.Request) (incoming, error) {
 	}
 	signed := signatureOf(r)
 	op := &operation{guard: m.guard, opts: m.With, call: by(m.Identity, signed)}
-	// Version 1 of the format took a signature for a credential like any other.
-	op.formerly(by(m.Identity, signature{}))
+	if signed.accessKey != "" {
+		// Version 1 of the format took a signature for a credential like any other.
+		op.formerly(by(m.Identity, signature{}))
+	}
 	if m.Former != nil {
 		op.formerly(by(*m.Former, signed), by(*m.Former, signature{}))
 	}

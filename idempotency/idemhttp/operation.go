@@ -57,16 +57,19 @@ func (op operation) recall(ctx context.Context) (none idempotency.Result[reply],
 	}
 	for _, call := range op.former {
 		rec, err := op.guard.Check(ctx, call)
-		ours := !errors.Is(err, idempotency.ErrNotFound)
+		if errors.Is(err, idempotency.ErrNotFound) {
+			continue
+		}
+		ours := true
 		if err == nil && op.inherits != nil {
 			ours, err = op.inherits(ctx, rec)
 		}
-		switch {
-		case ours && err == nil:
+		if err != nil {
+			return none, err
+		}
+		if ours {
 			gone := func(context.Context) (reply, error) { return reply{}, idempotency.ErrInProgress }
 			return idempotency.Do(ctx, op.guard, call, gone, idempotency.WithMode(idempotency.ModeRead), idempotency.WithWait(0))
-		case err != nil && !errors.Is(err, idempotency.ErrNotFound):
-			return none, err
 		}
 	}
 	return none, nil

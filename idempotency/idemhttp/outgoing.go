@@ -15,18 +15,19 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-// operation returns a client's request as the guard knows it.
-func (t *Transport) operation(r *http.Request, body []byte) (operation, error) {
+// operation returns a client's request as the guard knows it, given its caller's scope.
+func (t *Transport) operation(r *http.Request, scope string, body []byte) (operation, error) {
 	// Version 1 of the format named each record by these alone.
 	content := idempotency.Call{
 		Name: cmp.Or(r.Method, http.MethodGet) + " " + r.URL.Host + r.URL.EscapedPath(), Version: t.Version,
-		Params: newParams(r, r.URL.String(), body),
+		Scope: scope, Params: newParams(r, r.URL.String(), body),
 	}
-	content.Scope, _ = t.Identity.scope(r)
 
 	signed := signatureOf(r)
 	op := operation{guard: t.Guard, opts: t.With, call: content}
-	op.call.Scope, _ = t.Identity.scopeAs(r, signed.signer())
+	if signed.accessKey != "" {
+		op.call.Scope, _ = t.Identity.scopeAs(r, signed.signer())
+	}
 	header, key, marks := keyOf(r.Header)
 	if marks = append(marks, signed.asks(r)...); len(marks) == 0 {
 		op.formerly(content)

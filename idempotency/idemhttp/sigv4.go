@@ -34,13 +34,8 @@ func signatureOf(r *http.Request) (s signature) {
 func (s signature) covers(header string) bool { return slices.Contains(s.headers, header) }
 
 // signer names the caller to a client, which made the signature itself.
-func (s signature) signer() string {
-	if s.accessKey == "" {
-		return ""
-	}
-	// With a line feed, which no header can hold, it is nobody else's credential.
-	return "AWS4\n" + s.accessKey
-}
+// With a line feed, which no header can hold, it is nobody else's credential.
+func (s signature) signer() string { return "AWS4\n" + s.accessKey }
 
 // session names the caller to a server, which needs something that is secret.
 func (s signature) session() string {

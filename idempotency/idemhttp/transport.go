@@ -71,7 +71,8 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if !t.guards(r) {
 		return t.base().RoundTrip(r)
 	}
-	if _, known := t.Identity.scope(r); !known {
+	scope, known := t.Identity.scope(r)
+	if !known {
 		return t.pass(r, "its caller has no identity; set the Transport's Identity")
 	}
 	r, body, fits, err := readBody(r, t.limit())
@@ -88,7 +89,7 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if t.Guard == nil {
 		return nil, errors.New("idemhttp: the Transport has no Guard")
 	}
-	op, err := t.operation(r, body)
+	op, err := t.operation(r, scope, body)
 	if err != nil {
 		return nil, err
 	}
