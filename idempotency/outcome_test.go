@@ -52,6 +52,7 @@ func TestResultThatCannotComeBackSpendsItsKey(t *testing.T) {
 		"NaN":               {math.NaN(), idempotency.ErrNotStorable},
 		"unexported fields": {payment{cents: 500}, nil},
 		"a long integer":    {int64(1<<53 + 1), nil},
+		"bytes in a string": {"%PDF\xe2\xe3", nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			bubble(t, func(p *process) {

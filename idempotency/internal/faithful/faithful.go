@@ -30,7 +30,8 @@ func Type(t reflect.Type) error {
 }
 
 // Value checks a result whose [Type] passed for what only a value shows: what its
-// `any` fields hold, and whether fields that can only come back empty are so.
+// strings and `any` fields hold, and whether fields that can only come back empty
+// are so.
 //
 // Pass a pointer to the result, as to json.Marshal: a result of type `any` can't
 // be told from its content otherwise.

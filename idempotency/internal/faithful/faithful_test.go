@@ -232,6 +232,12 @@ func TestValue(t *testing.T) {
 		{Shadow{Left{1}, 2}, "Shadow.Left.ID"},
 		{Padded{1}, ""},
 		{Renamed{1}, "Renamed: JSON can't read back"},
+		{"café \ufffd", ""},
+		{[]byte("caf\xe9"), ""},
+		{"caf\xe9", "string: JSON changes a string that is not UTF-8"},
+		{&Tree{Kids: []*Tree{{Name: "café"[:4]}}}, "Tree.Kids[].Name: JSON changes"},
+		{map[string]int{"\xff": 1}, "value[key]: JSON changes"},
+		{Box{map[string]any{"a": "\xff"}}, "Box.V[]: JSON changes"},
 	})
 }
 
@@ -247,9 +253,13 @@ func TestCycles(t *testing.T) {
 }
 
 func TestCleanTypesAreNotWalked(t *testing.T) {
-	tree := new(Tree)
+	type Counts struct {
+		Kids []*Counts
+		N    int
+	}
+	tree := new(Counts)
 	for range 100 {
-		tree = &Tree{Kids: []*Tree{tree}}
+		tree = &Counts{Kids: []*Counts{tree}}
 	}
 	if n := testing.AllocsPerRun(10, func() { _, _ = faithful.Input(tree), faithful.Value(tree) }); n > 2 {
 		t.Errorf("%v allocations: the walk has noted the pointers it passed", n)

@@ -73,4 +73,7 @@ func badKey(t reflect.Type) *loss {
 	return lossf("JSON can't bring back a map key of type %v: use a string or an integer, or give the type a MarshalText and an UnmarshalText", t)
 }
 
-var rounded = lossf("an integer beyond 2^53 in an `any` comes back as a rounded float64: give the field a concrete type, or make the number a string")
+var (
+	rounded = lossf("an integer beyond 2^53 in an `any` comes back as a rounded float64: give the field a concrete type, or make the number a string")
+	mangled = lossf("JSON changes a string that is not UTF-8: use a []byte, or strings.ToValidUTF8")
+)

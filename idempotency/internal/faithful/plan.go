@@ -172,6 +172,8 @@ func (s site) planKind() {
 	case reflect.String:
 		if s.role == asUntyped && s.typ == reflect.TypeFor[json.Number]() {
 			s.n.check = checkNumbers
+		} else if s.role != asInput { // package canonical refuses such input, whatever the options
+			s.n.check = checkText
 		}
 	default:
 	}
@@ -207,9 +209,12 @@ func (s site) planKeys() {
 	plain := key.Kind() == reflect.String || isInteger(key)
 	writes := key.Kind() != reflect.String && firstOf(key, false, marshalText) != nil
 	reads := reflect.PointerTo(key).Implements(unmarshalText.iface)
-	if s.role != asInput && !plain && !writes || s.comesBack() && writes && !reads {
+	switch _, promoted := marshalText.promotedFrom(key); {
+	case s.role != asInput && !plain && !writes, s.comesBack() && writes && !reads:
 		s.refuse(badKey(key).under("[key]"))
-	} else if _, promoted := marshalText.promotedFrom(key); writes && promoted {
+	case key.Kind() == reflect.String: // written as it is, whatever its methods
+		s.follow(edge{step: "[key]", keys: true}, subject{reflect.TypeFor[string](), s.role, false})
+	case writes && promoted:
 		s.follow(edge{step: "[key]", keys: true}, subject{key, s.role, false})
 	}
 }

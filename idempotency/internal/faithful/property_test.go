@@ -16,7 +16,7 @@ import (
 var leaves = []any{
 	true, "a", 1.5, 7, int64(1)<<53 + 1, uint64(1<<64 - 1), []byte("b"), noon, *big.NewInt(9), UUID{1},
 	Day{noon}, Event{noon, "a"}, Embeds{inner{1}}, Padded{1}, Shadow{ID: 1}, Decimal{big.NewInt(5)},
-	1i, Line{"a", 1}, Stamped{noon, "a"}, Both{Left{1}, Right{2}}, Shadow{Left{1}, 2}, EmbedPtr{&inner{1}},
+	1i, "\xff", Line{"a", 1}, Stamped{noon, "a"}, Both{Left{1}, Right{2}}, Shadow{Left{1}, 2}, EmbedPtr{&inner{1}},
 	Level(1), Quoted(1), Parsed(1), Sealed{1}, Opened{1}, Renamed{1}, struct{ S fmt.Stringer }{noon},
 }
 
@@ -36,7 +36,7 @@ func randomValue(r *rand.Rand, depth int) (v reflect.Value, untyped bool) {
 		v = reflect.New(reflect.ArrayOf(1, t)).Elem()
 		v.Index(0).Set(item)
 	case 3:
-		key := reflect.ValueOf([]any{"k", 1, UUID{2}, Level(1), 1.5}[r.IntN(5)])
+		key := reflect.ValueOf([]any{"k", "\xff", 1, UUID{2}, Level(1), 1.5}[r.IntN(6)])
 		v = reflect.MakeMap(reflect.MapOf(key.Type(), t))
 		v.SetMapIndex(key, item)
 	case 4:

@@ -6,7 +6,15 @@ import (
 	"reflect"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
+
+func checkText(v reflect.Value) *loss {
+	if !utf8.ValidString(v.String()) {
+		return mangled
+	}
+	return nil
+}
 
 // maxExact is where float64 starts to skip integers.
 const maxExact = 1 << 53
