@@ -12,6 +12,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
+	"github.com/regen/regen/idempotency"
 	"github.com/regen/regen/idempotency/internal/storecheck"
 )
 
@@ -60,16 +61,17 @@ func (a *account) restore(text []byte) {
 }
 
 func TestReadsEveryFormat(t *testing.T) {
-	if *storecheck.NewFixture != "" {
+	storecheck.Fixtures(t, ".json", func(path string, fill func(idempotency.Store)) {
 		a := open(t)
-		storecheck.WriteFixture(t, a.store)
-		a.dump(*storecheck.NewFixture)
-	}
-	text, err := os.ReadFile("testdata/format1.json")
-	must(t, err)
-	a := open(t)
-	a.restore(text)
-	storecheck.ReadFixture(t, a.store)
+		fill(a.store)
+		a.dump(path)
+	}, func(path string) idempotency.Store {
+		text, err := os.ReadFile(path)
+		must(t, err)
+		a := open(t)
+		a.restore(text)
+		return a.store
+	})
 }
 
 func TestRefusesLaterFormat(t *testing.T) {

@@ -59,6 +59,38 @@ func exchangeMarked(t *testing.T, g *idempotency.Guard, how string) {
 	c.want(how, "/model/m/converse", signed("AKIA1", "1")...)
 }
 
+// exchangeOptions does so with what the first release could not name or compare. A
+// retry differs from its request in all that may.
+func exchangeOptions(t *testing.T, g *idempotency.Guard, how string, retry bool) {
+	either := func(first, again string) string {
+		if retry {
+			return again
+		}
+		return first
+	}
+	const other, latin1 = "Idempotency-Key: other", "caf\xe9"
+	guarded := func(opts idemhttp.Options) site {
+		return site{T: t, Handler: idemhttp.Middleware(g, opts)(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Run", "1")
+			w.Header().Set("Name", latin1)
+		}))}
+	}
+	s, attempt := guarded(idemhttp.Options{}), either("1", "2")
+	if w := s.want(how, post+either("?b&a", "?a&b"), either("b=2&a=1", "a=1&b=2"), other, formType, "Cookie: session=a; _ga="+attempt); w.Header().Get("Name") != latin1 {
+		t.Errorf("the header is %q", w.Header())
+	}
+	s.want(how, post, either(multi("b=2", "a=1"), multi("a=1", "b=2")), other, multiType, alice)
+	s.want(how, post, "\x1f\x8b\x08\x00"+attempt+"\x00\x00\x00\x00\xff\xab\xae\x05\x00\x43\xbf\xa6\xa3\x02\x00\x00\x00", other, "Content-Encoding: gzip", bob)
+	s.want(how, post, "", append(signed("AKIA1", "1"), other)...)
+	s.want(how, post, "", append(signed("ASIA1", attempt), other, "X-Amz-Security-Token: t")...)
+	guarded(idemhttp.Options{Identity: idemhttp.Identity{Caller: func(*http.Request) string { return "carol" }}}).want(how, post, "", other, either(alice, bob))
+	guarded(idemhttp.Options{Key: func(_ *http.Request, body []byte) string { return string(body) }}).want(how, post, "event-1", alice)
+
+	newClient(t, g).want(how, "/refunds", alice, other)
+	newClient(t, g).want(how, "/model/m/invoke", signed("AKIA1", attempt)...)
+	newClient(t, g).want(how, "/", "X-Amz-Target: Translate", strings.Replace(signed("AKIA1", attempt)[0], "x-amz-date", "x-amz-date;x-amz-target", 1))
+}
+
 func guardAtFixtureTime(t *testing.T, store idempotency.Store) *idempotency.Guard {
 	g, err := idempotency.New(store, idempotency.WithClock(func() time.Time { return time.Unix(1_800_000_000, 0) }))
 	must(t, err)
@@ -82,28 +114,41 @@ func released(t *testing.T, fixture string, oldNew ...string) *idempotency.Guard
 	return guardAtFixtureTime(t, store)
 }
 
+// dump writes the records of g to a new fixture.
+func dump(t *testing.T, g *idempotency.Guard, fixture string) {
+	var replies []storedReply
+	for rec, err := range g.List(t.Context()) {
+		must(t, err)
+		rec, err = g.Get(t.Context(), rec.ID)
+		must(t, err)
+		replies = append(replies, storedReply{rec, rec.Result})
+	}
+	text, err := json.MarshalIndent(replies, "", "\t")
+	must(t, err)
+	must(t, os.WriteFile(fixture, append(text, '\n'), 0o600))
+}
+
 // An upgrade must derive the same keys from requests, and read the same replies.
 func TestReadsEveryFormat(t *testing.T) {
-	if *storecheck.NewFixture != "" {
-		var replies []storedReply
-		g := guardAtFixtureTime(t, memstore.New())
-		exchange(t, g, "200 run 1")
-		exchangeMarked(t, g, "200 run 1")
-		for rec, err := range g.List(t.Context()) {
-			must(t, err)
-			rec, err = g.Get(t.Context(), rec.ID)
-			must(t, err)
-			replies = append(replies, storedReply{rec, rec.Result})
-		}
-		text, err := json.MarshalIndent(replies, "", "\t")
-		must(t, err)
-		must(t, os.WriteFile(*storecheck.NewFixture, append(text, '\n'), 0o600))
-	}
 	exchange(t, released(t, "testdata/format1.json"), "200 replay 1")
 	g := released(t, "testdata/format1-marked.json")
 	for range 2 {
 		exchangeMarked(t, g, "200 replay 1")
 	}
+}
+
+// Records that were added to those of the first release must last as well.
+func TestReadsWhatAnUpgradeAdded(t *testing.T) {
+	const fixture = "testdata/format1-options.json"
+	if storecheck.IsNewFixture(t, fixture) {
+		g := released(t, "testdata/format1-marked.json")
+		exchangeMarked(t, g, "200 replay 1")
+		exchangeOptions(t, g, "200 run 1", false)
+		dump(t, g, fixture)
+	}
+	g := released(t, fixture)
+	newClient(t, g).want("200 run 1", "/charges", alice, "Idempotency-Key: order-2") // order-1 has inherited that reply
+	exchangeOptions(t, g, "200 replay 1", true)
 }
 
 // Version 1 did not record a client's key, and gave one reply to all keys.

@@ -42,25 +42,27 @@ func TestFeatures(t *testing.T) { storecheck.Features(t, open) }
 func TestLinearizable(t *testing.T) { storecheck.Linearizable(t, open(t)) }
 
 func TestReadsEveryFormat(t *testing.T) {
-	hashes := map[string]map[string]string{}
-	if *storecheck.NewFixture != "" {
+	storecheck.Fixtures(t, ".json", func(path string, fill func(idempotency.Store)) {
 		server, client := connect(t)
-		storecheck.WriteFixture(t, redisstore.New(client, "test"))
+		fill(redisstore.New(client, "test"))
+		hashes := map[string]map[string]string{}
 		for _, key := range server.Keys() {
 			hashes[key] = client.HGetAll(t.Context(), key).Val()
 		}
 		text, err := json.MarshalIndent(hashes, "", "\t")
 		must(t, err)
-		must(t, os.WriteFile(*storecheck.NewFixture, append(text, '\n'), 0o600))
-	}
-	text, err := os.ReadFile("testdata/format1.json")
-	must(t, err)
-	must(t, json.Unmarshal(text, &hashes))
-	_, client := connect(t)
-	for key, fields := range hashes {
-		must(t, client.HSet(t.Context(), key, fields).Err())
-	}
-	storecheck.ReadFixture(t, redisstore.New(client, "test"))
+		must(t, os.WriteFile(path, append(text, '\n'), 0o600))
+	}, func(path string) idempotency.Store {
+		var hashes map[string]map[string]string
+		text, err := os.ReadFile(path)
+		must(t, err)
+		must(t, json.Unmarshal(text, &hashes))
+		_, client := connect(t)
+		for key, fields := range hashes {
+			must(t, client.HSet(t.Context(), key, fields).Err())
+		}
+		return redisstore.New(client, "test")
+	})
 }
 
 func do(t *testing.T, store idempotency.Store, key string, opts ...idempotency.Option) {

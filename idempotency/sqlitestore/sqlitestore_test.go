@@ -43,15 +43,16 @@ func TestLinearizable(t *testing.T) { storecheck.Linearizable(t, open(t)) }
 func BenchmarkReplay(b *testing.B) { storecheck.BenchmarkReplay(b, open(b)) }
 
 func TestReadsEveryFormat(t *testing.T) {
-	if *storecheck.NewFixture != "" {
+	storecheck.Fixtures(t, ".sqlite", func(path string, fill func(idempotency.Store)) {
 		s := open(t)
-		storecheck.WriteFixture(t, s)
-		_, err := s.quick.ExecContext(t.Context(), `VACUUM INTO ?`, *storecheck.NewFixture)
+		fill(s)
+		_, err := s.quick.ExecContext(t.Context(), `VACUUM INTO ?`, path)
 		must(t, err)
-	}
-	dir := t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS("testdata")))
-	storecheck.ReadFixture(t, openAt(t, filepath.Join(dir, "format1.sqlite")))
+	}, func(path string) idempotency.Store {
+		dir := t.TempDir()
+		must(t, os.CopyFS(dir, os.DirFS("testdata")))
+		return openAt(t, filepath.Join(dir, filepath.Base(path)))
+	})
 }
 
 func TestRefusesLaterFormat(t *testing.T) {

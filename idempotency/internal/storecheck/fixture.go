@@ -1,31 +1,53 @@
 package storecheck
 
 import (
-	"context"
-	"errors"
 	"flag"
 	"log/slog"
-	"math/rand/v2"
-	"strings"
+	"os"
 	"testing"
 	"time"
 
 	"github.com/regen/regen/idempotency"
 )
 
-// NewFixture names the file, if any, to which a store's test dumps the records of
-// [WriteFixture]. A fixture is added with each format and is never rewritten.
-var NewFixture = flag.String("new-fixture", "", "dump today's stored records to this new `file`")
+var newFixture = flag.String("new-fixture", "", "write the fixture that belongs in this new `file`")
 
-var (
-	fixtureTime = time.Date(2026, 12, 21, 8, 0, 0, 0, time.UTC)
-	largeResult = strings.Repeat("large ", 6000)
+// fixtures are the files in each store's testdata. One is added with each change
+// to what is stored, and none is ever rewritten.
+var fixtures = []struct {
+	name        string
+	write, read func(*testing.T, idempotency.Store)
+}{
+	{"format1", writePlain, readPlain},
+	{"format1-options", writeOptions, readOptions},
+}
 
-	paid      = idempotency.Call{Key: "order-1", Scope: "alice", Name: "charge", Version: "2", Params: map[string]any{"cents": 500, "note": "é\n"}}
-	kept      = idempotency.Call{Name: "summarize", Params: []any{1.5, nil, "x"}}
-	declined  = idempotency.Call{Key: "order-2"}
-	abandoned = idempotency.Call{Key: "order-3"}
-)
+// Fixtures checks that a store, loaded with what some version left, still derives
+// the same keys and gives the same answers. Its files end in ext. For a new one,
+// dump has fill write to an empty store, and saves that store.
+func Fixtures(t *testing.T, ext string, dump func(path string, fill func(idempotency.Store)), load func(path string) idempotency.Store) {
+	for _, f := range fixtures {
+		path := "testdata/" + f.name + ext
+		if IsNewFixture(t, path) {
+			dump(path, func(store idempotency.Store) { f.write(t, store) })
+		}
+		f.read(t, load(path))
+	}
+}
+
+// IsNewFixture reports whether the flag -new-fixture asks for the file at path,
+// which must not exist.
+func IsNewFixture(t *testing.T, path string) bool {
+	if path != *newFixture {
+		return false
+	}
+	if _, err := os.Stat(path); err == nil {
+		t.Fatalf("%s exists, and a fixture is never rewritten", path)
+	}
+	return true
+}
+
+var fixtureTime = time.Date(2026, 12, 21, 8, 0, 0, 0, time.UTC)
 
 func guardAt(t *testing.T, store idempotency.Store, now *time.Time) *idempotency.Guard {
 	g, err := idempotency.New(store, idempotency.WithMode(idempotency.ModeBoth), idempotency.WithWait(0),
@@ -35,75 +57,4 @@ func guardAt(t *testing.T, store idempotency.Store, now *time.Time) *idempotency
 		t.Fatal(err)
 	}
 	return g
-}
-
-// WriteFixture fills a store with one record of each kind.
-func WriteFixture(t *testing.T, store idempotency.Store) {
-	now := fixtureTime
-	g, random := guardAt(t, store, &now), idempotency.WithRand(rand.NewChaCha8([32]byte{}))
-	run := func(call idempotency.Call, value string, want error, opts ...idempotency.Option) {
-		_, err := idempotency.Do(t.Context(), g, call, func(ctx context.Context) (string, error) {
-			idempotency.ReportCost(ctx, 0.25)
-			now = now.Add(2 * time.Second)
-			return value, want
-		}, append(opts, random)...)
-		if !errors.Is(err, want) {
-			t.Fatal(err)
-		}
-	}
-	for range 2 {
-		run(paid, "receipt", nil, idempotency.WithAudit())
-		run(kept, largeResult, nil, idempotency.WithKeepReplayed(0))
-	}
-	run(declined, "", errors.New("card declined"))
-
-	rec, err := g.Check(t.Context(), declined)
-	if err == nil {
-		rec.ID, err = abandoned.ID(t.Context())
-	}
-	if err == nil {
-		_, err = store.Claim(t.Context(), idempotency.Record{
-			ID: rec.ID, Key: abandoned.Key, InputHash: rec.InputHash, RunID: "killed", State: idempotency.Running,
-			StartedAt: now, Deadline: now.Add(time.Minute), ExpiresAt: now.Add(time.Hour),
-		})
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// ReadFixture checks that a store, loaded with what some version's [WriteFixture]
-// left, still derives the same keys and gives the same answers.
-func ReadFixture(t *testing.T, store idempotency.Store) {
-	now := fixtureTime.Add(30 * time.Second)
-	g := guardAt(t, store, &now)
-	do := func(call idempotency.Call) (idempotency.Result[string], error) {
-		return idempotency.Do(t.Context(), g, call, func(context.Context) (string, error) { return "ran again", nil })
-	}
-
-	s, err := g.Stats(t.Context())
-	if err != nil || s.Completed != 2 || s.Failed != 1 || s.Running != 1 || s.WeekHits != 2 || s.SecondsSaved != 4 || s.CostSaved != 0.5 {
-		t.Errorf("Stats = %+v, %v", s, err)
-	}
-	if res, err := do(paid); err != nil || res.Value != "receipt" || !res.StartedAt.Equal(fixtureTime) {
-		t.Errorf("a success gave %+v, %v", res, err)
-	}
-	if rec, err := g.Check(t.Context(), paid); err != nil || rec.Hits != 2 || string(rec.Input) != `{"cents":500,"note":"é\u000a"}` {
-		t.Errorf("an audited record has %d hits and the input %s, %v", rec.Hits, rec.Input, err)
-	}
-	_, err = do(declined)
-	if recorded, ok := errors.AsType[*idempotency.RecordedError](err); !ok || recorded.Message != "card declined" {
-		t.Errorf("a failure gave %v", err)
-	}
-	if _, err := do(abandoned); !errors.Is(err, idempotency.ErrInProgress) {
-		t.Errorf("a claim within its lease gave %v", err)
-	}
-	now = now.Add(time.Minute)
-	if res, err := do(abandoned); err != nil || res.Replayed {
-		t.Errorf("a claim past its lease gave %+v, %v", res, err)
-	}
-	now = now.AddDate(10, 0, 0)
-	if res, err := do(kept); err != nil || res.Value != largeResult {
-		t.Errorf("a kept result gave %.20q, %v", res.Value, err)
-	}
 }
