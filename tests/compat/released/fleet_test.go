@@ -28,6 +28,8 @@ purge_lag: 0
 store_timeout: 20s # a busy machine must not pass for an outage
 routes:
   - {match: /ruled/**, revalidate: 1h, query: [page], headers: [X-Currency], cookies: [theme], tags: [ruled]}
+  - {match: /api/orders/*, idempotency: key}
+  - {match: /api/chat, idempotency: content}
 `
 
 func TestMain(m *testing.M) { os.Exit(proc.Main(m)) }
@@ -75,6 +77,8 @@ func (s *site) origin(t *testing.T, name string) string {
 		h.Set("Cache-Tag", "tag"+path)
 		h.Set("Cache-Control", "s-maxage=3600, stale-while-revalidate=3600")
 		switch {
+		case strings.HasSuffix(path, "/dropped") && version == 1:
+			panic(http.ErrAbortHandler)
 		case strings.HasPrefix(path, "/ruled/"):
 			h.Del("Cache-Control")
 		case strings.HasSuffix(path, "/private") && version == 1:
@@ -100,16 +104,19 @@ type pair struct {
 // A starter is [proc.StartRegen], for one build.
 type starter func(t testing.TB, env []string, args ...string) *proc.Regen
 
-func startPair(t *testing.T, startA, startB starter) pair {
+func startPair(t *testing.T, startA, startB starter, settingsOfA string) pair {
 	t.Helper()
 	account, s := awstest.New(t), &site{edits: map[string]int{}}
-	config := filepath.Join(t.TempDir(), "regen.yaml")
-	check(t, os.WriteFile(config, []byte(settings), 0o600))
+	config := func(text string) string {
+		path := filepath.Join(t.TempDir(), "regen.yaml")
+		check(t, os.WriteFile(path, []byte(text), 0o600))
+		return path
+	}
 	sendOnly := append(account.Env(), "AWS_ENDPOINT_URL_SQS="+withoutDeliveries(t, account.Endpoint))
 	return pair{
 		site: s,
-		a:    instance{startA(t, sendOnly, "serve", "--config", config, "--origin", s.origin(t, "a"))},
-		b:    instance{startB(t, account.Env(), "serve", "--config", config, "--origin", s.origin(t, "b"))},
+		a:    instance{startA(t, sendOnly, "serve", "--config", config(settingsOfA), "--origin", s.origin(t, "a"))},
+		b:    instance{startB(t, account.Env(), "serve", "--config", config(settings), "--origin", s.origin(t, "b"))},
 	}
 }
 

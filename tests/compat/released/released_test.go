@@ -21,15 +21,21 @@ func TestTheReleaseAndThisCodeShareAStore(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			p := startPair(t, builds[0], builds[1])
+			p := startPair(t, builds[0], builds[1], settings)
 			t.Run("pages", p.testPages)
 			t.Run("markers", p.testMarkers)
 			t.Run("purges", p.testPurges)
 			t.Run("a soft purge", p.testSoftPurge)
 			t.Run("hints", p.testHints)
 			t.Run("queued requests", p.testQueuedRequests)
+			t.Run("idempotent requests", p.testIdempotentRequests)
 		})
 	}
+	t.Run("a closed key, to the release", func(t *testing.T) {
+		t.Parallel()
+		atMostOnce := strings.Replace(settings, "idempotency: key", "idempotency: {by: key, at_most_once: true}", 1)
+		startPair(t, proc.StartRegen, released, atMostOnce).testClosedKey(t)
+	})
 }
 
 // A visit is a request for a page, and what its keyed headers add to the body.
