@@ -18,8 +18,9 @@ import (
 //   - nil keeps the reply. That is usual below the status 400.
 //   - [idempotency.Retryable] frees the key. That is usual for 401, 408, 425 and 429.
 //   - [idempotency.ErrOutcomeUnknown] frees the key too, but closes it under
-//     [idempotency.WithAtMostOnce]. That is usual for 5xx, for a stream that was
-//     cut, and for an LLM's reply that reports an error under a status of success.
+//     [idempotency.WithAtMostOnce]. That is usual for 5xx, for a stream or JSON
+//     that was cut, and for an LLM's reply that reports an error under a status of
+//     success.
 //   - Any other error keeps the reply as a failure. That is usual for any other 4xx.
 //
 // A reply that lacks some of its bytes is never kept, and the Judge is not asked.
@@ -74,6 +75,11 @@ func (r reply) response(request *http.Request, header http.Header) *http.Respons
 func (r reply) short() bool {
 	want, err := strconv.Atoi(r.Header.Get("Content-Length"))
 	return err == nil && len(r.Body) < want && !r.TooLarge && bodyAllowed(r.Status)
+}
+
+// failed reports whether said, which r's body says, belies its status.
+func (r reply) failed(said llm.Reply) bool {
+	return said.Failed && (said.Stream || r.Status < http.StatusBadRequest) || said.Unended
 }
 
 // read returns what the body says of itself, if it can be read in limit bytes.

@@ -46,12 +46,17 @@ func status(w http.ResponseWriter, r *http.Request) {
 	w.WriteHeader(code)
 }
 
-func TestStreamsThatAServerKeeps(t *testing.T) {
+func TestRepliesThatAServerKeeps(t *testing.T) {
 	const declined = `{"error":{"type":"card_error","code":"declined","message":"No.","param":null}}`
 	for _, test := range []struct{ contentType, body, byKey, byContent string }{
 		{sse, events(`{"row":1,"error":"no such sku"}`, `{"row":2}`), "replay 1", "run 2"},
 		{sse, events(`{"type":"error","row":1}`), "replay 1", "run 2"},
-		{jsonType, `{"error":"one row was skipped"}`, "replay 1", "replay 1"},
+		{jsonType, `{"error":"one row was skipped"}`, "replay 1", "run 2"},
+		{jsonType, `{"error":"one row was skipped","data":[1]}`, "replay 1", "replay 1"},
+		{jsonType, `{"object":"response","status":"failed","error":{"message":"overloaded"}}`, "run 2", "run 2"},
+		{jsonType, `{"choices":[{"message":{},"finish_reason":"error","error":{"code":502}}]}`, "run 2", "run 2"},
+		{jsonType, `{"id":7,"note":"cut in mid-sent`, "run 2", "run 2"},
+		{"text/plain", `{"id":7,"note":"not JSON at all`, "replay 1", "replay 1"},
 		{"application/x-ndjson", "", "replay 1", "replay 1"},
 		{"application/x-ndjson", "{}\n" + declined + "\n", "replay 1", "replay 1"},
 		{sse, events("{}", declined), "replay 1", "run 2"},
@@ -68,6 +73,16 @@ func TestStreamsThatAServerKeeps(t *testing.T) {
 			s.want("200 "+want, post, test.body, key, alice)
 		}
 	}
+}
+
+func TestRefusalIsKeptThoughItReportsAnError(t *testing.T) {
+	s := newSite(t, idemhttp.Options{ByContent: true}, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", jsonType)
+		w.WriteHeader(http.StatusBadRequest)
+		echo(w, r)
+	})
+	s.want("400 run 1", post, `{"error":"too long"}`, alice)
+	s.want("400 replay 1", post, `{"error":"too long"}`, alice)
 }
 
 func TestJudge(t *testing.T) {
@@ -196,6 +211,7 @@ func TestModelAndPromptAreNamed(t *testing.T) {
 	}{
 		{nil, answer, map[string]string{"model": "big-2026"}},
 		{[]idempotency.Option{idempotency.WithAudit()}, answer, map[string]string{"model": "big-2026", "prompt": "Why?"}},
+		{nil, `{"object":"list","model":"embedder","usage":{"prompt_tokens":8}}`, map[string]string{"model": "embedder"}},
 		{nil, `{"model":"a car"}`, nil},
 	} {
 		s := newSite(t, idemhttp.Options{With: test.with}, func(w http.ResponseWriter, _ *http.Request) {

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/idempotency/internal/llm"
 	"github.com/regen/regen/internal/identity"
 )
 
@@ -165,12 +166,12 @@ func (m *middleware) handle(rec *recorder, r *http.Request, body []byte) (reply,
 		return reply{}, errTooLarge
 	}
 
-	// An application's own events may hold anything, a field named "error" too.
+	// An application's own replies may hold anything, a field named "error" too.
 	said := rec.reply.read(m.MaxBody)
-	torn := said.Torn && (said.Known || rec.reply.mediaType() == "text/event-stream")
-	failed := (said.Failed || said.Unended) && (said.Known || m.ByContent)
-	if said.Known {
+	torn := said.Torn && (said.Known || !said.Stream || rec.reply.mediaType() == "text/event-stream")
+	failed := rec.reply.failed(said) && (said.Known || m.ByContent)
+	if said.Known || said.Model != "" && said.Usage != (llm.Usage{}) {
 		Prices(nil).report(ctx, r, body, said)
 	}
-	return m.Judge.outcome(r, rec.reply, said.Stream && (torn || failed))
+	return m.Judge.outcome(r, rec.reply, torn || failed)
 }

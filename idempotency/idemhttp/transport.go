@@ -177,8 +177,7 @@ func (t *Transport) fetch(ctx context.Context, r *http.Request, request []byte, 
 	}
 	said := whole.read(t.limit())
 	t.Prices.report(ctx, r, request, said)
-	failed := said.Failed && (said.Stream || whole.Status < http.StatusBadRequest)
-	return t.Judge.outcome(r, whole, failed || said.Stream && said.Torn || said.Unended)
+	return t.Judge.outcome(r, whole, whole.failed(said) || said.Stream && said.Torn)
 }
 
 // send hands r to Base. Its error says whether r may have arrived.

@@ -24,7 +24,8 @@ type event struct {
 	Choices  []struct {
 		Index          int
 		Delta, Message isObject
-		Finish         isSet `json:"finish_reason"`
+		Finish         isSet   `json:"finish_reason"`
+		Error          failure // OpenRouter's, when a provider fails in mid-answer
 	}
 
 	// Gemini
@@ -140,6 +141,7 @@ func (r *reader) openAI(e *event) {
 	}
 	for _, c := range e.Choices {
 		r.Known = r.Known || bool(c.Delta || c.Message)
+		r.Failed = r.Failed || !r.done && bool(c.Finish && c.Error.set)
 		r.choice(c.Index, bool(c.Finish))
 	}
 
