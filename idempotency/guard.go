@@ -68,7 +68,7 @@ func Do[T any](ctx context.Context, g *Guard, call Call, work func(context.Conte
 		return res, &RecordedError{Message: rec.Error, RunID: rec.RunID, Until: rec.ExpiresAt}
 	}
 	if err != nil {
-		return res, fmt.Errorf("idempotency: record %s does not hold a %T; give the step a new version: %w", rec.ID, value, err)
+		return res, fmt.Errorf("idempotency: record %s does not hold a %T; give the step a new version, but only if its work may run again: %w", rec.ID, value, err)
 	}
 	return res, nil
 }
@@ -105,7 +105,8 @@ func (g *Guard) do(ctx context.Context, call Call, opts []Option, j job) (rec Re
 
 	if g.mode != ModeOff {
 		claim := rec
-		claim.Input = nil
+		claim.Input = g.claimInput(rec.Input)
+		claim.Size = int64(len(claim.Input))
 		if g.mode != ModeRead {
 			claim.RunID = runID
 		}

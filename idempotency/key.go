@@ -24,6 +24,9 @@ type Call struct {
 	// Name says which step this is. A new Version retires its old results.
 	Name, Version string
 
+	// Title is shown to operators where there is no Name. It is no part of the ID.
+	Title string
+
 	// Params is the input. It is compared as canonical JSON: white space and the
 	// order of object members don't count, the order of array items does, and
 	// numbers keep every digit. Pass JSON text as a json.RawMessage.
@@ -52,7 +55,7 @@ func (c Call) record(ctx context.Context) (Record, error) {
 	if err != nil {
 		return Record{}, c.badParams(err)
 	}
-	rec := Record{Key: clip(c.Key, maxLabel), Name: clip(c.Name, maxLabel), InputHash: canonical.Digest(string(input)), Input: input}
+	rec := Record{Key: clip(c.Key, maxLabel), Name: clip(cmp.Or(c.Name, c.Title), maxLabel), InputHash: canonical.Digest(string(input)), Input: input}
 	if c.Compared != nil {
 		compared, err := canonical.Marshal(c.Compared)
 		if err != nil {

@@ -3,6 +3,7 @@ package idempotency
 import (
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"time"
 )
@@ -62,13 +63,19 @@ func (g *Guard) List(ctx context.Context) iter.Seq2[Record, error] {
 }
 
 // Delete removes the record with an ID, so that its work can run again, or returns
-// [ErrNotFound]. If the work is running, that run loses its claim.
+// [ErrNotFound]. If the work is running, that run loses its claim. A claim of
+// [WithAtMostOnce] stays, with [ErrInProgress] or [ErrOutcomeUnknown].
 func (g *Guard) Delete(ctx context.Context, id string) error {
-	rec, err := g.Get(ctx, id)
-	if err != nil {
+	switch rec, err := g.Get(ctx, id); {
+	case err != nil:
 		return err
+	case rec.State == Unknown:
+		return closedError(rec)
+	case rec.State == Running && rec.ExpiresAt.IsZero():
+		return fmt.Errorf("%w: the run of record %s must not be repeated", ErrInProgress, id)
+	default:
+		return g.remove(ctx, rec)
 	}
-	return g.remove(ctx, rec)
 }
 
 // Clear removes every record but the claims of work that is still running or

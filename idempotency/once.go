@@ -25,6 +25,15 @@ func (g *Guard) closing(claim Record) Record {
 	return claim
 }
 
+// claimInput returns the input that a claim is to hold. Whoever settles a run needs
+// its audit copy before there is an outcome, but each heartbeat pays for its size.
+func (g *Guard) claimInput(input []byte) []byte {
+	if !g.once || !g.audit || len(input) > 32<<10 {
+		return nil
+	}
+	return input
+}
+
 // shown returns a stored record as callers are to see it at now.
 func (r Record) shown(now time.Time) Record {
 	switch {

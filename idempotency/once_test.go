@@ -116,8 +116,25 @@ func TestDeadWorkerClosesTheKeyToEveryone(t *testing.T) {
 		for _, mode := range []idempotency.Mode{idempotency.ModeBoth, idempotency.ModeRead, idempotency.ModeWrite} {
 			p.refused(order, idempotency.ErrOutcomeUnknown, idempotency.WithMode(mode))
 		}
-		p.refused(idempotency.Call{Key: order.Key, Params: "900 cents"}, idempotency.ErrKeyReused)
+		p.refused(idempotency.Call{Key: order.Key, Params: "900 cents"}, idempotency.ErrOutcomeUnknown)
 		p.shows(order, idempotency.Unknown)
+	})
+}
+
+func TestDeleteDoesNotReopenAKey(t *testing.T) {
+	bubble(t, func(p *process) {
+		worker := p.another(once)
+		wait := worker.start(order, untilCanceled)
+		time.Sleep(time.Second)
+		p.is(p.guard.Delete(p.Context(), p.id(order)), idempotency.ErrInProgress)
+
+		worker.down.Store(true)
+		p.is(wait(), idempotency.ErrOutcomeUnknown)
+		time.Sleep(lease)
+		p.is(p.guard.Delete(p.Context(), p.id(order)), idempotency.ErrOutcomeUnknown)
+
+		p.is(p.settle(p.id(order), 0, nil), nil)
+		p.is(p.guard.Delete(p.Context(), p.id(order)), nil)
 	})
 }
 
@@ -308,9 +325,9 @@ func TestLateWorkerCannotUndoASettlement(t *testing.T) {
 	}
 }
 
-func TestOnlyDeleteRemovesAnUnsettledRecord(t *testing.T) {
+func TestEvictionSparesAnUnsettledRecord(t *testing.T) {
 	bubble(t, func(p *process) {
-		id := p.closeKey(order)
+		p.closeKey(order)
 		time.Sleep(100 * day)
 		evicted, evictErr := p.guard.Evict(p.Context(), 0)
 		cleared, clearErr := p.guard.Clear(p.Context())
@@ -318,8 +335,6 @@ func TestOnlyDeleteRemovesAnUnsettledRecord(t *testing.T) {
 			p.Errorf("Evict = %d, %v; Clear = %d, %v", evicted, evictErr, cleared, clearErr)
 		}
 		p.shows(order, idempotency.Unknown)
-		p.is(p.guard.Delete(p.Context(), id), nil)
-		p.gets(order, 2)
 	})
 }
 

@@ -14,7 +14,7 @@ import (
 // Package storetest checks an implementation against this contract.
 type Store interface {
 	// Claim applies [Record.Meet] to the record with the claim's ID, stores the
-	// outcome if that is a change, and returns it.
+	// outcome if that is a change, and returns it. It need not keep a claim's Input.
 	Claim(ctx context.Context, claim Record) (Record, error)
 
 	// Extend raises the deadline of a running record. It leaves a later one as it
@@ -58,7 +58,7 @@ const (
 type Record struct {
 	ID        string `json:"id"`             // see [Call.ID]
 	Key       string `json:"key,omitempty"`  // the caller's own key, cut to 256 bytes
-	Name      string `json:"name,omitempty"` // the step's name, likewise
+	Name      string `json:"name,omitempty"` // the step's name, or else the call's title, likewise
 	InputHash string `json:"input_hash"`
 	RunID     string `json:"run_id"` // random; fences out every other run
 	State     State  `json:"state"`

@@ -14,6 +14,18 @@ import (
 // Claim implements [idempotency.Store]. A hit whose reply is lost, and which the
 // SDK then repeats, counts twice.
 func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (idempotency.Record, error) {
+	rec, err := s.meet(ctx, claim)
+	if err != nil || claim.Input == nil || claim.RunID == "" || rec.RunID != claim.RunID || rec.Input != nil {
+		return rec, err
+	}
+	// The update that claims would add the input to any item that it hits instead.
+	rec.Input, rec.Size = claim.Input, claim.Size
+	_, err = s.update(ctx, claim.ID, "SET input_json = :input, size_bytes = :size", running,
+		values{":run": claim.RunID, ":running": idempotency.Running, ":input": claim.Input, ":size": claim.Size})
+	return rec, err
+}
+
+func (s *Store) meet(ctx context.Context, claim idempotency.Record) (idempotency.Record, error) {
 	for {
 		it, err := s.claimOrHit(ctx, claim)
 		if err == nil {

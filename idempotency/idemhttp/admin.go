@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/regen/regen/idempotency"
@@ -59,7 +60,8 @@ func endpoint(method string, serve func(*http.Request) (any, error)) http.Handle
 			problem(w, http.StatusNotFound, "no record has that key or id; it may have expired")
 		case errors.Is(err, idempotency.ErrKeyReused):
 			problem(w, http.StatusUnprocessableEntity, err.Error())
-		case errors.Is(err, errAmbiguous), errors.Is(err, idempotency.ErrNotUnknown):
+		case errors.Is(err, errAmbiguous), errors.Is(err, idempotency.ErrNotUnknown),
+			errors.Is(err, idempotency.ErrOutcomeUnknown), errors.Is(err, idempotency.ErrInProgress):
 			problem(w, http.StatusConflict, err.Error())
 		default:
 			problem(w, http.StatusBadRequest, err.Error())
@@ -124,7 +126,12 @@ func deleted(n int, err error) (any, error) { return map[string]int{"deleted": n
 func decode(r *http.Request, v any) error {
 	dec := json.NewDecoder(r.Body)
 	dec.DisallowUnknownFields()
-	if err := dec.Decode(v); err != nil && !errors.Is(err, io.EOF) {
+	err := dec.Decode(v)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		// The path to the field has the names of Go's embedded types in it.
+		err = fmt.Errorf("%q can't be a JSON %s", wrong.Field[strings.LastIndex(wrong.Field, ".")+1:], wrong.Value)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
 		return fmt.Errorf("the body is not the JSON object that this route takes: %w", err)
 	}
 	if dec.More() {

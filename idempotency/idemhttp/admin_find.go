@@ -21,7 +21,7 @@ var (
 
 	recordID = regexp.MustCompile(`^[0-9a-f]{64}$`)
 	// requestName matches the names that Middleware and Transport give their calls.
-	requestName = regexp.MustCompile(`^[A-Z]+ \S*/\S*$`)
+	requestName = regexp.MustCompile(`^[A-Z_-]+ \S*/\S*$`)
 )
 
 // A recordQuery names one record.
@@ -34,8 +34,7 @@ type recordQuery struct {
 	Request *givenRequest   `json:"request"`
 }
 
-// lookUp returns the record that q names. An operator can't know the scope of an
-// HTTP request, which is a hash of its caller, so one with no scope is searched for.
+// lookUp returns the record that q names.
 func (a admin) lookUp(ctx context.Context, q recordQuery) (idempotency.Record, error) {
 	call := idempotency.Call{Key: q.Key, Scope: q.Scope, Name: q.Name, Version: q.Version}
 	if q.Params != nil {
@@ -45,14 +44,29 @@ func (a admin) lookUp(ctx context.Context, q recordQuery) (idempotency.Record, e
 	case q.Request != nil && (q.Key+q.Name+q.Version != "" || q.Params != nil):
 		return idempotency.Record{}, errors.New("a request takes the place of a key, name, version and params: give one or the other")
 	case q.Request != nil:
-		var err error
-		if call, err = q.Request.call(q.Scope); err != nil {
-			return idempotency.Record{}, err
-		}
-	case q.Key != "" && q.Scope+q.Name+q.Version == "" && q.Params == nil:
+		return a.findRequest(ctx, *q.Request, q.Scope)
+	case q.Scope+q.Name+q.Version == "" && q.Params == nil:
 		return a.find(ctx, q.Key)
 	}
+	return a.findCall(ctx, call)
+}
 
+func (a admin) findRequest(ctx context.Context, request givenRequest, scope string) (idempotency.Record, error) {
+	calls, err := request.calls(scope)
+	if err != nil {
+		return idempotency.Record{}, err
+	}
+	for _, call := range calls {
+		if rec, err := a.findCall(ctx, call); !errors.Is(err, idempotency.ErrNotFound) {
+			return rec, err
+		}
+	}
+	return idempotency.Record{}, idempotency.ErrNotFound
+}
+
+// findCall returns the record of call. An operator can't know the scope of an HTTP
+// request, which is a hash of its caller, so one with no scope is searched for.
+func (a admin) findCall(ctx context.Context, call idempotency.Call) (idempotency.Record, error) {
 	rec, err := a.guard.Check(ctx, call)
 	if !errors.Is(err, idempotency.ErrNotFound) || call.Scope+call.Version != "" || !requestName.MatchString(call.Name) {
 		return rec, err
@@ -102,22 +116,23 @@ func unquoted(key string) string {
 
 // search returns the one record that matches.
 func (a admin) search(ctx context.Context, match func(idempotency.Record) bool) (idempotency.Record, error) {
-	var ids []string
+	var id string
+	var found []string
 	for rec, err := range a.guard.List(ctx) {
 		if err != nil {
 			return idempotency.Record{}, err
 		}
 		if match(rec) {
-			ids = append(ids, rec.ID)
+			id, found = rec.ID, append(found, fmt.Sprintf("%s (%s)", rec.ID, rec.State))
 		}
 	}
-	switch len(ids) {
+	switch len(found) {
 	case 0:
 		return idempotency.Record{}, idempotency.ErrNotFound
 	case 1:
-		return a.guard.Get(ctx, ids[0])
+		return a.guard.Get(ctx, id)
 	}
-	return idempotency.Record{}, fmt.Errorf("%w: %s", errAmbiguous, strings.Join(ids[:min(len(ids), 10)], ", "))
+	return idempotency.Record{}, fmt.Errorf("%w: %s", errAmbiguous, strings.Join(found[:min(len(found), 10)], ", "))
 }
 
 // A givenRequest is an HTTP request as an operator writes it.
@@ -128,22 +143,25 @@ type givenRequest struct {
 	givenBody
 }
 
-// call returns the call that Middleware makes of the request under ByContent.
-func (g givenRequest) call(scope string) (idempotency.Call, error) {
+// calls returns the calls that Middleware may have made of the request under ByContent.
+func (g givenRequest) calls(scope string) (calls []idempotency.Call, _ error) {
 	body, err := g.bytes()
 	if err != nil {
-		return idempotency.Call{}, err
+		return nil, err
 	}
 	r := &http.Request{Method: strings.ToUpper(g.Method), Header: http.Header{}}
 	if r.URL, err = url.ParseRequestURI(g.URL); err != nil || !requestName.MatchString(route(r)) {
-		return idempotency.Call{}, errors.New("a request needs a method and a url, such as POST and /v1/chat?lang=en")
+		return nil, errors.New("a request needs a method and a url, such as POST and /v1/chat?lang=en")
 	}
+	types := []string{"application/json", "application/x-www-form-urlencoded", ""} // as clients send JSON
 	if g.ContentType != nil {
-		r.Header.Set("Content-Type", *g.ContentType)
-	} else if json.Valid(body) {
-		r.Header.Set("Content-Type", "application/json")
+		types = []string{*g.ContentType}
 	}
-	return idempotency.Call{Scope: scope, Name: route(r), Params: newParams(r, r.URL.RequestURI(), body)}, nil
+	for _, contentType := range types {
+		r.Header.Set("Content-Type", contentType)
+		calls = append(calls, idempotency.Call{Scope: scope, Name: route(r), Params: newParams(r, r.URL.RequestURI(), body)})
+	}
+	return calls, nil
 }
 
 // A givenBody is a body as text or, for any bytes, in base64.

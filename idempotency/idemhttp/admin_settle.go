@@ -2,12 +2,10 @@ package idemhttp
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"strings"
 	"time"
 
@@ -47,7 +45,7 @@ func (a admin) settle(r *http.Request) (any, error) {
 		return nil, err
 	}
 	if rec.State == idempotency.Unknown { // Settle refuses any other
-		if err := in.suits(r.Context(), rec); err != nil {
+		if err := in.suits(rec); err != nil {
 			return nil, err
 		}
 		// Repeated, that settlement would free a later run, which may have had its effect.
@@ -95,34 +93,15 @@ func (s settlement) failure() error {
 	return errors.New(cmp.Or(s.Error, "settled as failed"))
 }
 
-// callerScope matches the scopes that an Identity gives.
-var callerScope = regexp.MustCompile(`/(shared|anonymous|[0-9a-f]{64})$`)
-
 // suits refuses an outcome that rec's retry could not read, as settling is final.
-//
-// A record does not say who made it. One with a name shows it by that. One with
-// only a key is a Go call's if its ID comes from the scope given, or from none.
-func (s settlement) suits(ctx context.Context, rec idempotency.Record) error {
-	if s.Result == nil && s.Reply == nil {
-		return nil
-	}
-	ofGo := rec.Name != "" && !requestName.MatchString(rec.Name)
-	if rec.Name == "" && !callerScope.MatchString(s.Scope) {
-		for _, key := range []string{s.Key, rec.Key} { // the latter may be cut
-			id, err := idempotency.Call{Scope: s.Scope, Version: s.Version, Key: key}.ID(ctx)
-			ofGo = ofGo || err == nil && id == rec.ID
-		}
-	}
-	switch {
-	case ofGo == (s.Reply == nil):
-		return nil
-	case ofGo:
-		return fmt.Errorf("record %s is a Go call's, which can't replay an HTTP reply: give a result or an error", rec.ID)
-	case rec.Name != "":
+func (s settlement) suits(rec idempotency.Record) error {
+	switch ofRequest := requestName.MatchString(rec.Name); {
+	case ofRequest && s.Result != nil:
 		return fmt.Errorf("record %s is an HTTP request's: give the reply that its retry is to get, with a status", rec.ID)
+	case !ofRequest && s.Reply != nil:
+		return fmt.Errorf("record %s is a Go call's, which can't replay an HTTP reply: give a result or an error", rec.ID)
 	}
-	return fmt.Errorf("record %s seems to be an HTTP request's: give the reply that its retry is to get, with a status; "+
-		"if it is a Go call's, name it by its key with its scope and version", rec.ID)
+	return nil
 }
 
 // A givenReply is an HTTP response as an operator writes it.

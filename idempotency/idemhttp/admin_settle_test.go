@@ -51,25 +51,36 @@ func TestAdminSettlesARequest(t *testing.T) {
 	}
 }
 
+func TestAdminShowsAClosedKeyAndWillNotDeleteIt(t *testing.T) {
+	s := closedSite(t, idemhttp.Options{})
+	ask(t, s.guard, "POST check", `{"key":"k"}`, 200, `"name":"POST /orders"`)
+	ask(t, s.guard, "DELETE keys/k", "", 409, "settle the record")
+	s.want("409 problem", post, "another body", key, alice)
+
+	s.want("200 run 2", post, "", key, bob)
+	ask(t, s.guard, "POST check", `{"key":"k"}`, 409, "(unknown)")
+}
+
 func TestAdminRefusesWhatCouldNotBeReplayed(t *testing.T) {
 	byHeader := closedSite(t, idemhttp.Options{})
 	byField := closedSite(t, idemhttp.Options{Key: func(*http.Request, []byte) string { return "k" }})
 	for _, s := range []site{byHeader, byField} {
 		for settlement, cause := range map[string]string{
-			`"done"`:                                                                  "must be",
-			`"succeeded"`:                                                             "what its retry is to get",
-			`"succeeded","result":{"status":"ok"}`:                                    "an HTTP request's",
-			`"succeeded","result":1,"error":"no"`:                                     "has no error",
-			`"succeeded","result":1,"reply":{}`:                                       "not both",
-			`"no_effect","result":1`:                                                  "nothing to replay",
-			`"succeeded","reply":{"body":"ok"}`:                                       "from 200 to 599",
-			`"succeeded","reply":{"status":402}`:                                      "failures have 400",
-			`"failed","reply":{"status":200}`:                                         "failures have 400",
-			`"failed","reply":{"status":1000}`:                                        "from 200 to 599",
-			`"succeeded","reply":{"status":204,"body":"x"}`:                           "has no body",
-			`"succeeded","reply":{"status":200,"body":"x","body_base64":"eA=="}`:      "not both",
-			`"succeeded","reply":{"status":200,"header":{"A":"b\r\nC: d"}}`:           "does not allow",
-			`"succeeded","reply":{"status":200,"header":{"Content-Encoding":"gzip"}}`: "plain body",
+			`"done"`:                               "must be",
+			`"succeeded"`:                          "what its retry is to get",
+			`"succeeded","result":{"status":"ok"}`: "an HTTP request's",
+			`"succeeded","reply":{"status":200,"body":{"id":7}}`:                                          `\"body\" can't be a JSON object`,
+			`"succeeded","result":1,"error":"no"`:                                                         "has no error",
+			`"succeeded","result":1,"reply":{}`:                                                           "not both",
+			`"no_effect","result":1`:                                                                      "nothing to replay",
+			`"succeeded","reply":{"body":"ok"}`:                                                           "from 200 to 599",
+			`"succeeded","reply":{"status":402}`:                                                          "failures have 400",
+			`"failed","reply":{"status":200}`:                                                             "failures have 400",
+			`"failed","reply":{"status":1000}`:                                                            "from 200 to 599",
+			`"succeeded","reply":{"status":204,"body":"x"}`:                                               "has no body",
+			`"succeeded","reply":{"status":200,"body":"x","body_base64":"eA=="}`:                          "not both",
+			`"succeeded","reply":{"status":200,"header":{"A":"b\r\nC: d"}}`:                               "does not allow",
+			`"succeeded","reply":{"status":200,"header":{"Content-Encoding":"gzip"}}`:                     "plain body",
 			`"succeeded","reply":{"status":200,"header":{"Content-Type":"application/json"},"body":"{a"}`: "its body is not",
 		} {
 			ask(t, s.guard, "POST settle", `{"key":"k","outcome":`+settlement+`}`, 400, cause)
@@ -91,6 +102,7 @@ func TestAdminSettlesAGoCall(t *testing.T) {
 	for query, call := range map[string]idempotency.Call{
 		`"key":"plain"`:                    {Key: "plain"},
 		`"key":"named"`:                    {Key: "named", Name: "charge", Scope: "s"},
+		`"key":"scope not given"`:          {Key: "scope not given", Scope: "s"},
 		`"key":"scoped","scope":"s"`:       {Key: "scoped", Scope: "s"},
 		`"key":"` + long + `","scope":"s"`: {Key: long, Scope: "s"},
 		`"name":"charge","params":[1]`:     {Name: "charge", Params: []int{1}},

@@ -71,7 +71,7 @@ func TestAdminEvicts(t *testing.T) {
 
 func TestAdminErrors(t *testing.T) {
 	g := newGuard(t)
-	ask(t, g, "POST check", `{}`, 400, "neither a key nor a name")
+	ask(t, g, "POST check", `{}`, 400, "name a key")
 	ask(t, g, "POST check", `{"kye":"k"}`, 400, "kye")
 	ask(t, g, "POST check", `{"key":"k"} {}`, 400, "more than one")
 	ask(t, g, "POST check", `{"key":"`+strings.Repeat("k", 1<<20), 413, "1 MiB")
@@ -97,6 +97,14 @@ func TestAdminFindsARequestByItsContent(t *testing.T) {
 	ask(t, s.guard, "POST check", `{"request":{"url":"/chat"}}`, 400, "a method and a url")
 	s.want("200 run 3", "POST /chat?v=1", `{"a":1,"b":2}`, bob, "Content-Type: application/json")
 	ask(t, s.guard, "POST check", `{`+request+`}`, 409, "by its id")
+}
+
+func TestAdminFindsJSONHoweverItWasLabelled(t *testing.T) {
+	for _, label := range []string{"Content-Type: application/json", formType, "Accept: */*"} {
+		s := newSite(t, idemhttp.Options{ByContent: true}, echo)
+		s.want("200 run 1", post, `{"z":1}`, alice, label)
+		ask(t, s.guard, "POST check", `{"request":{"method":"POST","url":"/orders","body":"{\"z\":1}"}}`, 200, `"found":true`)
+	}
 }
 
 func TestAdminFindsARequestByItsKey(t *testing.T) {

@@ -101,6 +101,9 @@ func sortedParts(body []byte, boundary string) (string, error) {
 	return "", errors.New("too many parts")
 }
 
+// inflate is gunzip for a request, which must not take far more memory than it has bytes.
+func inflate(body []byte, limit int64) []byte { return gunzip(body, min(limit, 100*int64(len(body)))) }
+
 // gunzip returns the content of body if that is gzip of at most limit bytes, and
 // else body.
 func gunzip(body []byte, limit int64) []byte {

@@ -87,6 +87,9 @@ func exchangeOptions(t *testing.T, g *idempotency.Guard, how string, retry bool)
 	guarded(idemhttp.Options{Key: func(_ *http.Request, body []byte) string { return string(body) }}).want(how, post, "event-1", alice)
 
 	newClient(t, g).want(how, "/refunds", alice, other)
+	once := newClient(t, g)
+	once.With, once.body = []idempotency.Option{idempotency.WithAtMostOnce()}, either("b=2&a=1", "a=1&b=2")
+	once.want(how, "/payouts", alice, other, formType)
 	newClient(t, g).want(how, "/model/m/invoke", signed("AKIA1", attempt)...)
 	newClient(t, g).want(how, "/", "X-Amz-Target: Translate", strings.Replace(signed("AKIA1", attempt)[0], "x-amz-date", "x-amz-date;x-amz-target", 1))
 }

@@ -13,10 +13,7 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-const (
-	maxKey       = 255
-	maxInflation = 100 // keeps a small request from taking the memory of a large one
-)
+const maxKey = 255
 
 // incoming is a request to the middleware.
 type incoming struct {
@@ -56,32 +53,43 @@ func (m *middleware) byKey(r *http.Request) (incoming, error) {
 	} else if !fits {
 		return incoming{}, &http.MaxBytesError{Limit: m.MaxBody}
 	}
-	call, content := idempotency.Call{Key: key}, gunzip(body, min(m.MaxBody, maxInflation*int64(len(body))))
+	// The first of these names the record, and the others may have done so before.
+	var names []idempotency.Call
+	content := inflate(body, m.MaxBody)
 	if m.Key != nil {
 		if key := m.Key(r, content); key != "" {
-			// In one spelling, or another would run the work again.
-			call.Name = r.Method + " " + (&url.URL{Path: path.Clean(r.URL.Path)}).EscapedPath()
-			call.Key, badKey = checkKey(key)
+			if _, err := checkKey(key); err != nil {
+				return incoming{}, err
+			}
+			names = append(names, idempotency.Call{Key: key, Name: cleanRoute(r)})
 		}
 	}
-	if call.Key == "" {
+	if key != "" {
+		names = append(names, idempotency.Call{Key: key, Title: cleanRoute(r)})
+	}
+	if len(names) == 0 {
 		return incoming{Request: r}, badKey
 	}
 
 	sent, meant := newParams(r, r.URL.RequestURI(), body), comparedParams(r, body, content)
-	by := func(id Identity, signed signature) idempotency.Call {
+	by := func(call idempotency.Call, id Identity, signed signature) idempotency.Call {
 		call.Scope, sent.Cookies, meant.Cookies = m.caller(r, id, signed)
 		call.Params, call.Compared = sent, meant
 		return call
 	}
 	signed := signatureOf(r)
-	op := &operation{guard: m.guard, opts: m.With, call: by(m.Identity, signed)}
-	if signed.accessKey != "" {
-		// Version 1 of the format took a signature for a credential like any other.
-		op.formerly(by(m.Identity, signature{}))
+	op := &operation{guard: m.guard, opts: m.With, call: by(names[0], m.Identity, signed)}
+	for _, name := range names[1:] {
+		op.formerly(by(name, m.Identity, signed))
 	}
-	if m.Former != nil {
-		op.formerly(by(*m.Former, signed), by(*m.Former, signature{}))
+	for _, name := range names {
+		if signed.accessKey != "" {
+			// Version 1 of the format took a signature for a credential like any other.
+			op.formerly(by(name, m.Identity, signature{}))
+		}
+		if m.Former != nil {
+			op.formerly(by(name, *m.Former, signed), by(name, *m.Former, signature{}))
+		}
 	}
 	return incoming{r, body, op}, nil
 }
@@ -103,6 +111,11 @@ func (m *middleware) caller(r *http.Request, id Identity, signed signature) (sco
 }
 
 func route(r *http.Request) string { return r.Method + " " + r.URL.EscapedPath() }
+
+// cleanRoute is route in one spelling, since another would run the work again.
+func cleanRoute(r *http.Request) string {
+	return r.Method + " " + (&url.URL{Path: path.Clean("/" + r.URL.Path)}).EscapedPath()
+}
 
 // headerKey returns the Idempotency-Key, if any. The draft makes it a quoted
 // string; most clients send it bare, and both spellings are one key.

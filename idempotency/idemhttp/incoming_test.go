@@ -90,6 +90,15 @@ func TestKeyFromTheBody(t *testing.T) {
 }
 
 // user names the caller of a token such as "Bearer alice.2".
+func TestRetryFindsItsHeaderKeyOnceTheBodyHasTheKey(t *testing.T) {
+	before := newSite(t, idemhttp.Options{}, echo)
+	before.want("200 run 1", post, "order-1", key, alice)
+	inBody := idemhttp.Options{Key: func(_ *http.Request, body []byte) string { return string(body) }}
+	after := site{T: t, Handler: idemhttp.Middleware(before.guard, inBody)(http.NotFoundHandler())}
+	after.want("200 replay 1", post, "order-1", key, alice)
+	after.want("404 run ", post, "order-1", key, bob)
+}
+
 func user(r *http.Request) string {
 	name, _, _ := strings.Cut(strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "), ".")
 	return name

@@ -15,19 +15,24 @@ type operation struct {
 	call  idempotency.Call
 
 	// former are the calls that the same request was before an upgrade or a change
-	// of Identity. Their records are looked for only if call has none, so a replay
+	// of options. Their records are looked for only if call has none, so a replay
 	// costs no more for them.
-	former []idempotency.Call
+	former []formerCall
+}
 
-	// inherits, if set, says whether a former call's record is this request's.
+type formerCall struct {
+	idempotency.Call
+
+	// inherits, if set, says whether the call's record is this request's.
 	inherits func(context.Context, idempotency.Record) (bool, error)
 }
 
-// formerly adds those of calls that are in a scope of their own.
+// formerly adds those of calls that have a scope or a name of their own.
 func (op *operation) formerly(calls ...idempotency.Call) {
 	for _, call := range calls {
-		if call.Scope != op.call.Scope && !slices.ContainsFunc(op.former, func(c idempotency.Call) bool { return c.Scope == call.Scope }) {
-			op.former = append(op.former, call)
+		same := func(c formerCall) bool { return c.Scope == call.Scope && c.Name == call.Name }
+		if !same(formerCall{Call: op.call}) && !slices.ContainsFunc(op.former, same) {
+			op.former = append(op.former, formerCall{Call: call})
 		}
 	}
 }
@@ -55,21 +60,21 @@ func (op operation) recall(ctx context.Context) (none idempotency.Result[reply],
 	if run, _ := idempotency.RunFromContext(ctx); run.Mode == idempotency.ModeOff || run.Mode == idempotency.ModeWrite {
 		return none, nil
 	}
-	for _, call := range op.former {
-		rec, err := op.guard.Check(ctx, call)
+	for _, former := range op.former {
+		rec, err := op.guard.Check(ctx, former.Call)
 		if errors.Is(err, idempotency.ErrNotFound) {
 			continue
 		}
 		ours := true
-		if err == nil && op.inherits != nil {
-			ours, err = op.inherits(ctx, rec)
+		if err == nil && former.inherits != nil {
+			ours, err = former.inherits(ctx, rec)
 		}
 		if err != nil {
 			return none, err
 		}
 		if ours {
 			gone := func(context.Context) (reply, error) { return reply{}, idempotency.ErrInProgress }
-			return idempotency.Do(ctx, op.guard, call, gone, idempotency.WithMode(idempotency.ModeRead), idempotency.WithWait(0))
+			return idempotency.Do(ctx, op.guard, former.Call, gone, idempotency.WithMode(idempotency.ModeRead), idempotency.WithWait(0))
 		}
 	}
 	return none, nil

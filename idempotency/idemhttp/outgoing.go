@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/regen/regen/idempotency"
+	"github.com/regen/regen/idempotency/internal/strict"
 )
 
 // operation returns a client's request as the guard knows it, given its caller's scope.
@@ -38,7 +39,14 @@ func (t *Transport) operation(r *http.Request, scope string, body []byte) (opera
 	// other content is for the service to say.
 	id, err := op.call.ID(r.Context())
 	op.call.Key, op.call.Version = key, digest(append(marks, id))
-	op.former, op.inherits = []idempotency.Call{content}, outgoing{t.Guard, op.call, header}.inherits
+	op.former = []formerCall{{content, outgoing{t.Guard, op.call, header}.inherits}}
+
+	// But at most once is for a service that says nothing.
+	if key != "" && strict.Ask(r.Context(), t.Guard, t.With).AtMostOnce {
+		op.former = slices.Insert(op.former, 0, formerCall{Call: op.call})
+		op.call.Version = digest(append(marks, "version "+t.Version))
+		op.call.Compared = comparedParams(r, body, inflate(body, t.limit()))
+	}
 	return op, err
 }
 

@@ -119,6 +119,26 @@ func TestTransportAtMostOnce(t *testing.T) {
 	}
 }
 
+func TestKeyIsSentAtMostOnceWhateverItsBody(t *testing.T) {
+	c := newClient(t, newGuard(t, idempotency.WithLogger(slog.New(slog.DiscardHandler))))
+	charge := func(want, key, form string) {
+		t.Helper()
+		c.body = form
+		c.want(want, "/charges", alice, formType, "Idempotency-Key: "+key)
+	}
+	charge("run 1", "earlier", "a=1")
+	c.With = []idempotency.Option{idempotency.WithKeyRequired(), idempotency.WithAtMostOnce()}
+	charge("replay 1", "earlier", "a=1")
+
+	charge("run 2", "paid", "a=1&b=2")
+	charge("replay 2", "paid", "b=2&a=1")
+	charge("used with other input", "paid", "a=1&b=3")
+
+	c.Judge = func(*http.Response, error) error { return idempotency.ErrOutcomeUnknown }
+	charge("run 3", "lost", "a=1&time=1")
+	charge("outcome is unknown", "lost", "a=1&time=2")
+}
+
 func TestTransportAtMostOnceWhenAStreamIsReset(t *testing.T) {
 	server, arrived := resendtest.Resetting(t)
 	c := newClient(t, newGuard(t, idempotency.WithAtMostOnce(), idempotency.WithLogger(slog.New(slog.DiscardHandler))))

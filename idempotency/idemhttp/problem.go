@@ -18,7 +18,7 @@ var refusals = []struct {
 	detail string
 	soon   bool // a retry may soon be answered
 }{
-	{idempotency.ErrKeyReused, http.StatusUnprocessableEntity, "this Idempotency-Key was used with another request: use a new key", false},
+	{idempotency.ErrKeyReused, http.StatusUnprocessableEntity, "this key was used with another request: send a retry as it was first sent, and a new operation with a new key", false},
 	{idempotency.ErrOutcomeUnknown, http.StatusConflict, "the outcome of this request is unknown, and it will not be run again until the server's operator settles it: do not send it with a new key", false},
 	{idempotency.ErrInProgress, http.StatusConflict, stillProcessing, true},
 	{idempotency.ErrClaimLost, http.StatusConflict, stillProcessing, true},

@@ -33,15 +33,16 @@ func signed(accessKey, attempt string) []string {
 	}
 }
 
-// A client sends one body through a Transport to a service that numbers its runs.
+// A client sends its body through a Transport to a service that numbers its runs.
 type client struct {
 	*testing.T
 	idemhttp.Transport
+	body string
 	runs int
 }
 
 func newClient(t *testing.T, g *idempotency.Guard) *client {
-	c := &client{T: t}
+	c := &client{T: t, body: `{"cents":500}`}
 	c.Transport = idemhttp.Transport{Guard: g, Base: roundTripper(func(r *http.Request) (*http.Response, error) {
 		c.runs++
 		header := http.Header{"Run": {fmt.Sprint(c.runs)}}
@@ -56,7 +57,7 @@ func newClient(t *testing.T, g *idempotency.Guard) *client {
 // want checks an answer, written as "200 run 1" or "200 replay 1", or part of an error.
 func (c *client) want(want, path string, headers ...string) {
 	c.Helper()
-	r, err := http.NewRequestWithContext(c.Context(), http.MethodPost, "https://api.test"+path, strings.NewReader(`{"cents":500}`))
+	r, err := http.NewRequestWithContext(c.Context(), http.MethodPost, "https://api.test"+path, strings.NewReader(c.body))
 	must(c.T, err)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")

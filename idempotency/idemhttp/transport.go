@@ -21,8 +21,9 @@ import (
 // Transport is an [http.RoundTripper] that pays for each distinct request once.
 // It keys on the caller's identity, the method, the URL, the whole body, which is
 // compared as canonical JSON if it is JSON, and a header such as Idempotency-Key.
-// A request whose caller has no identity passes through, or is refused under
-// [idempotency.WithKeyRequired] or [idempotency.WithAtMostOnce].
+// Under [idempotency.WithAtMostOnce] that header is sent to a path once, whatever
+// the query and body. A request whose caller has no identity passes through, or is
+// refused under that option or [idempotency.WithKeyRequired].
 //
 // A reply reaches its first caller as it arrives, and is stored by the time that
 // its body has been read to the end or closed. A replay has the same bytes, less

@@ -119,12 +119,13 @@ func (s *Store) Claim(ctx context.Context, claim idempotency.Record) (next idemp
 		if next, changed = old.Meet(claim); !changed {
 			return nil
 		}
-		if next.RunID != old.RunID {
-			if err := remove(ctx, tx, claim.ID); err != nil {
-				return err
-			}
+		if next.RunID == old.RunID {
+			return write(ctx, tx, next)
 		}
-		return write(ctx, tx, next)
+		if err := remove(ctx, tx, claim.ID); err != nil {
+			return err
+		}
+		return writeWhole(ctx, tx, next)
 	})
 	return next, err
 }
@@ -152,11 +153,7 @@ func (s *Store) Finish(ctx context.Context, rec idempotency.Record) error {
 		if old.State != idempotency.Running {
 			return nil
 		}
-		if err := write(ctx, tx, rec); err != nil {
-			return err
-		}
-		_, err := tx.ExecContext(ctx, `INSERT INTO idempotency_results VALUES (?, ?, ?)`, rec.ID, rec.Result, rec.Input)
-		return err
+		return writeWhole(ctx, tx, rec)
 	})
 }
 
@@ -267,6 +264,15 @@ func write(ctx context.Context, tx *sql.Tx, rec idempotency.Record) error {
 	expires := sql.NullInt64{Int64: rec.ExpiresAt.UnixMilli(), Valid: !rec.ExpiresAt.IsZero()}
 	_, err = tx.ExecContext(ctx, `INSERT INTO idempotency_records VALUES (?, ?, ?)
 		ON CONFLICT (id) DO UPDATE SET expires_ms = excluded.expires_ms, record = excluded.record`, rec.ID, expires, text)
+	return err
+}
+
+// writeWhole is write with the record's result and input, unless it is a claim that has neither.
+func writeWhole(ctx context.Context, tx *sql.Tx, rec idempotency.Record) error {
+	if err := write(ctx, tx, rec); err != nil || rec.State == idempotency.Running && rec.Input == nil {
+		return err
+	}
+	_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO idempotency_results VALUES (?, ?, ?)`, rec.ID, rec.Result, rec.Input)
 	return err
 }
 

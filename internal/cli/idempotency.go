@@ -79,7 +79,7 @@ func checkCommand() *cobra.Command {
 	which.add(cmd)
 	request := cmd.Flags().String("request", "", "`'METHOD /PATH'` of a request to a route that is keyed by content")
 	cmd.Flags().String("body", "", "that request's body, as `TEXT` or @FILE")
-	contentType := cmd.Flags().String("content-type", "", "that request's `TYPE` (default: application/json for a JSON body)")
+	contentType := cmd.Flags().String("content-type", "", "that request's `TYPE` (default: JSON, a form or none)")
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
 		q, err := which.query(args)
 		switch {
@@ -104,7 +104,11 @@ func checkCommand() *cobra.Command {
 			return err
 		}
 		if !answer.Found {
-			return cmp.Or(out.show(answer, func() {}), errors.New("there is no such record, so the work would run"))
+			missing := "there is no such record, so the work would run"
+			if *request != "" {
+				missing = "no route keyed by content has a record of that request; if it had a key, check that"
+			}
+			return cmp.Or(out.show(answer, func() {}), errors.New(missing))
 		}
 		return out.show(answer, func() { describeRecord(out, answer.Record) })
 	})
@@ -124,6 +128,8 @@ func requestOf(cmd *cobra.Command, line, contentType string) (map[string]any, er
 	return request, err
 }
 
+const outcomeFlags = "--succeeded|--failed|--no-effect"
+
 func describeRecord(out *output, r idempotency.Record) {
 	out.field("id", r.ID)
 	out.field("key", r.Key)
@@ -136,7 +142,7 @@ func describeRecord(out *output, r idempotency.Record) {
 	out.field("started", moment(r.StartedAt))
 	if r.State == idempotency.Unknown {
 		out.linef("")
-		out.linef("The key is closed. Find out what the run did, then: regen idempotency settle %s --run %s", r.ID, r.RunID)
+		out.linef("The key is closed. Find out what the run did, then: regen idempotency settle %s --run %s %s", r.ID, r.RunID, outcomeFlags)
 		return
 	}
 	out.field("ended", moment(r.EndedAt))
@@ -153,7 +159,8 @@ func deleteCommand() *cobra.Command {
 		Args:  takes(1, 1, "one key or record id"),
 	}
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
-		return removeRecords(ctx, c, out, http.MethodDelete, "/v1/idempotency/keys/"+url.PathEscape(args[0]), nil)
+		key := strings.ReplaceAll(url.PathEscape(args[0]), ".", "%2E") // or the key ".." would be a path's parent
+		return removeRecords(ctx, c, out, http.MethodDelete, "/v1/idempotency/keys/"+key, nil)
 	})
 }
 

@@ -96,12 +96,12 @@ func describeUnsettled(out *output, s idempotency.Stats) {
 		return
 	}
 	out.linef("")
-	out.row("UNSETTLED", "RUN", "STARTED", "KEY OR NAME")
+	out.row("UNSETTLED", "RUN", "STARTED", "KEY", "NAME")
 	for _, r := range s.Unsettled {
-		out.row(r.ID, r.RunID, moment(r.StartedAt), cmp.Or(r.Key, r.Name))
+		out.row(r.ID, r.RunID, moment(r.StartedAt), r.Key, r.Name)
 	}
 	if more := s.Unknown - len(s.Unsettled); more > 0 {
 		out.linef("and %d more", more)
 	}
-	out.linef("These keys are closed. Find out what each run did, then: regen idempotency settle ID --run RUN")
+	out.linef("These keys are closed. Find out what each run did, then: regen idempotency settle ID --run RUN %s", outcomeFlags)
 }

@@ -141,7 +141,7 @@ func TestIdempotencyRoutes(t *testing.T) {
 
 func TestSettling(t *testing.T) {
 	f := newFixture(t)
-	_, _ = idempotency.Do(t.Context(), f.guard, idempotency.Call{Scope: "/anonymous", Key: "order-1"},
+	_, _ = idempotency.Do(t.Context(), f.guard, idempotency.Call{Title: "POST /orders", Key: "order-1"},
 		func(context.Context) (int, error) { return 0, idempotency.ErrOutcomeUnknown }, idempotency.WithAtMostOnce())
 	equal(t, "unsettled", len(bodyOf[idempotency.Stats](f.call(200, "GET /v1/idempotency/stats", "")).Unsettled), 1)
 	const settle = `{"key":"order-1","outcome":"succeeded","reply":{"status":201,"header":{"Location":"/1","Link":["a","b"]},"body":"{}"}}`

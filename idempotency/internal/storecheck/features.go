@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"strings"
 	"testing"
 	"time"
 
@@ -20,6 +21,7 @@ func Features(t *testing.T, open func(*testing.T) idempotency.Store) {
 		"settled failure":   settledFailure,
 		"settled as free":   settledAsFree,
 		"freed by its work": freedByItsWork,
+		"audited claim":     auditedClaim,
 		"compared":          compared,
 		"compared later":    comparedLater,
 		"labels":            labels,
@@ -111,6 +113,22 @@ func deadWorker(u *user) {
 	}, atMostOnce...)
 	u.is(err, idempotency.ErrClaimLost)
 	u.gets(paid, "again", "settled", nil)
+}
+
+func auditedClaim(u *user) {
+	audited := append([]idempotency.Option{idempotency.WithAudit()}, atMostOnce...)
+	for params, want := range map[string]string{"500 cents": `"500 cents"`, strings.Repeat("large ", 100_000): ""} {
+		call := idempotency.Call{Key: params[:5], Params: params}
+		for range 2 { // the second claim replaces the record that freed the key
+			_, err := u.try(call, "", io.EOF, audited...)
+			u.is(err, idempotency.ErrOutcomeUnknown)
+			rec, err := u.guard.Check(u.Context(), call)
+			if u.is(err, nil); string(rec.Input) != want || rec.Size != int64(len(want)) {
+				u.Errorf("the closed key has the input %.20q and the size %d, want %q", rec.Input, rec.Size, want)
+			}
+			u.is(u.guard.Settle(u.Context(), rec, nil, idempotency.Retryable(io.EOF)), nil)
+		}
+	}
 }
 
 func settledSuccess(u *user) {

@@ -15,7 +15,7 @@ const settledLifetime = 30 * 24 * time.Hour
 
 var (
 	died     = idempotency.Call{Key: "died"}
-	gaveUp   = idempotency.Call{Key: "gave up"}
+	gaveUp   = idempotency.Call{Key: "gave up", Title: "POST /pay", Params: 500}
 	reopened = idempotency.Call{Key: "reopened"}
 	spent    = idempotency.Call{Key: "spent"}
 	wrote    = idempotency.Call{Key: "wrote"}
@@ -63,7 +63,7 @@ func writeOptions(t *testing.T, store idempotency.Store) {
 	}
 	unsent := idempotency.Retryable(errors.New("not sent"))
 	run(dyingStore{store}, died, returns(nil, nil), idempotency.ErrClaimLost, once)
-	run(store, gaveUp, returns(nil, idempotency.ErrOutcomeUnknown), idempotency.ErrOutcomeUnknown, once)
+	run(store, gaveUp, returns(nil, idempotency.ErrOutcomeUnknown), idempotency.ErrOutcomeUnknown, once, idempotency.WithAudit())
 	run(store, reopened, returns(nil, unsent), unsent, once)
 	run(store, spent, returns(math.NaN(), nil), idempotency.ErrNotStorable)
 	run(store, passedOn, providerKey, nil)
@@ -90,6 +90,9 @@ func readOptions(t *testing.T, store idempotency.Store) {
 	}
 	expect(died, again, nil, idempotency.ErrInProgress)
 	expect(gaveUp, again, nil, idempotency.ErrOutcomeUnknown)
+	if rec, err := g.Check(t.Context(), gaveUp); err != nil || rec.Name != gaveUp.Title || string(rec.Input) != "500" {
+		t.Errorf("a closed key has the name %q and the input %q, %v", rec.Name, rec.Input, err)
+	}
 	expect(reopened, again, "ran again", nil)
 	expect(spent, again, nil, idempotency.ErrNotStorable)
 	expect(enveloped("claimed", "2", "ship"), again, nil, idempotency.ErrInProgress)

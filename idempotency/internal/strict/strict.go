@@ -10,15 +10,23 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-// Demands are what options ask of a call. KeyRequired, if set, hides AtMostOnce.
+// Demands are what options ask of a call.
 type Demands struct{ KeyRequired, AtMostOnce bool }
 
-// Ask returns the demands on a call of g with ctx and opts. It learns them from a
-// call that does nothing, and leaves the store alone.
+// Ask returns the demands on a call of g with ctx and opts. It learns them from
+// calls that do nothing, and leave the store alone.
 func Ask(ctx context.Context, g *idempotency.Guard, opts []idempotency.Option) Demands {
-	res, err := idempotency.Do(ctx, g, idempotency.Call{Name: "ask"}, func(ctx context.Context) (bool, error) {
-		run, _ := idempotency.RunFromContext(ctx)
-		return run.AtMostOnce, nil
-	}, append(slices.Clip(opts), idempotency.WithMode(idempotency.ModeOff))...)
-	return Demands{KeyRequired: errors.Is(err, idempotency.ErrNoKey), AtMostOnce: res.Value}
+	ask := func(key string) (atMostOnce bool, _ error) {
+		res, err := idempotency.Do(ctx, g, idempotency.Call{Key: key, Name: "ask"}, func(ctx context.Context) (bool, error) {
+			run, _ := idempotency.RunFromContext(ctx)
+			return run.AtMostOnce, nil
+		}, append(slices.Clip(opts), idempotency.WithMode(idempotency.ModeOff))...)
+		return res.Value, err
+	}
+	once, err := ask("")
+	required := errors.Is(err, idempotency.ErrNoKey)
+	if required {
+		once, _ = ask("key")
+	}
+	return Demands{KeyRequired: required, AtMostOnce: once}
 }
