@@ -234,8 +234,10 @@ func TestValue(t *testing.T) {
 		{Renamed{1}, "Renamed: JSON can't read back"},
 		{"café \ufffd", ""},
 		{[]byte("caf\xe9"), ""},
-		{"caf\xe9", "string: JSON changes a string that is not UTF-8"},
-		{&Tree{Kids: []*Tree{{Name: "café"[:4]}}}, "Tree.Kids[].Name: JSON changes"},
+		{"café"[:4], ""},
+		{"€5 or 5€"[1:11], ""},
+		{"caf\xe9s", "string: JSON changes a string that is not UTF-8"},
+		{&Tree{Kids: []*Tree{{Name: "café"[:4] + "..."}}}, "Tree.Kids[].Name: JSON changes"},
 		{map[string]int{"\xff": 1}, "value[key]: JSON changes"},
 		{Box{map[string]any{"a": "\xff"}}, "Box.V[]: JSON changes"},
 	})

@@ -9,8 +9,20 @@ import (
 	"unicode/utf8"
 )
 
+// checkText accepts text that was cut inside a character, as s[:n] does: that
+// character was lost already.
 func checkText(v reflect.Value) *loss {
-	if !utf8.ValidString(v.String()) {
+	s := v.String()
+	for n := 1; n < utf8.UTFMax && s != "" && !utf8.RuneStart(s[0]); n++ {
+		s = s[1:]
+	}
+	for n := 1; n < utf8.UTFMax && n <= len(s); n++ {
+		if !utf8.FullRuneInString(s[len(s)-n:]) {
+			s = s[:len(s)-n]
+			break
+		}
+	}
+	if !utf8.ValidString(s) {
 		return mangled
 	}
 	return nil
