@@ -51,10 +51,13 @@ func TestRepliesThatAServerKeeps(t *testing.T) {
 	for _, test := range []struct{ contentType, body, byKey, byContent string }{
 		{sse, events(`{"row":1,"error":"no such sku"}`, `{"row":2}`), "replay 1", "run 2"},
 		{sse, events(`{"type":"error","row":1}`), "replay 1", "run 2"},
-		{jsonType, `{"error":"one row was skipped"}`, "replay 1", "run 2"},
-		{jsonType, `{"error":"one row was skipped","data":[1]}`, "replay 1", "replay 1"},
+		{jsonType, `{"error":"one row was skipped"}`, "replay 1", "replay 1"},
+		{jsonType, `{"imported":99,"error":{"message":"one row was skipped"}}`, "replay 1", "replay 1"},
+		{jsonType, `{"id":7,"type":"error"}`, "replay 1", "replay 1"},
+		{jsonType, `{"id":7,"object":"response","error":"bounced"}`, "replay 1", "replay 1"},
+		{jsonType, `{"error":{"message":"overloaded","code":502},"user_id":"u"}`, "replay 1", "run 2"},
 		{jsonType, `{"object":"response","status":"failed","error":{"message":"overloaded"}}`, "run 2", "run 2"},
-		{jsonType, `{"choices":[{"message":{},"finish_reason":"error","error":{"code":502}}]}`, "run 2", "run 2"},
+		{jsonType, `{"choices":[{"message":{},"finish_reason":"error","error":{"message":"overloaded"}}]}`, "run 2", "run 2"},
 		{jsonType, `{"id":7,"note":"cut in mid-sent`, "run 2", "run 2"},
 		{"text/plain", `{"id":7,"note":"not JSON at all`, "replay 1", "replay 1"},
 		{"application/x-ndjson", "", "replay 1", "replay 1"},
@@ -81,8 +84,8 @@ func TestRefusalIsKeptThoughItReportsAnError(t *testing.T) {
 		w.WriteHeader(http.StatusBadRequest)
 		echo(w, r)
 	})
-	s.want("400 run 1", post, `{"error":"too long"}`, alice)
-	s.want("400 replay 1", post, `{"error":"too long"}`, alice)
+	s.want("400 run 1", post, `{"error":{"message":"too long"}}`, alice)
+	s.want("400 replay 1", post, `{"error":{"message":"too long"}}`, alice)
 }
 
 func TestJudge(t *testing.T) {

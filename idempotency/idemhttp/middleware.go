@@ -169,7 +169,7 @@ func (m *middleware) handle(rec *recorder, r *http.Request, body []byte) (reply,
 	// An application's own replies may hold anything, a field named "error" too.
 	said := rec.reply.read(m.MaxBody)
 	torn := said.Torn && (said.Known || !said.Stream || rec.reply.mediaType() == "text/event-stream")
-	failed := rec.reply.failed(said) && (said.Known || m.ByContent)
+	failed := rec.reply.failed(said) && (said.Stream || said.Formal) && (said.Known || m.ByContent)
 	if said.Known || said.Model != "" && said.Usage != (llm.Usage{}) {
 		Prices(nil).report(ctx, r, body, said)
 	}

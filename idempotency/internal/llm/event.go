@@ -106,6 +106,8 @@ func (f *failure) UnmarshalJSON(text []byte) error {
 	return f.set.UnmarshalJSON(text)
 }
 
+func (f *failure) hasMessage() bool { return bool(f.set) && f.fields.Message != nil }
+
 func (f *failure) isGoogles() bool {
 	return f.fields.Message != nil && f.fields.Code != nil && f.fields.Status != nil
 }
@@ -130,6 +132,17 @@ func (r *reader) event(text []byte) {
 	r.gemini(&e)
 	r.bedrock(&e)
 	r.ollama(&e, text)
+	r.Formal = r.Formal || r.Failed && e.Error.hasMessage() && (r.Known || onlyError(text))
+}
+
+// onlyError reports whether a JSON object has no members but those of the APIs' errors.
+func onlyError(text []byte) bool {
+	var members map[string]json.RawMessage
+	_ = json.Unmarshal(text, &members) // it has been read before
+	for _, name := range []string{"error", "type", "request_id", "user_id"} {
+		delete(members, name)
+	}
+	return len(members) == 0
 }
 
 func (r *reader) openAI(e *event) {
@@ -141,7 +154,9 @@ func (r *reader) openAI(e *event) {
 	}
 	for _, c := range e.Choices {
 		r.Known = r.Known || bool(c.Delta || c.Message)
-		r.Failed = r.Failed || !r.done && bool(c.Finish && c.Error.set)
+		if !r.done && bool(c.Finish) && c.Error.hasMessage() {
+			r.Failed, r.Formal = true, true
+		}
 		r.choice(c.Index, bool(c.Finish))
 	}
 

@@ -30,6 +30,10 @@ type Reply struct {
 	// Failed says that the body reports an error, whatever the status.
 	Failed bool
 
+	// Formal says that it does so as the APIs do: in an "error" with a message, which
+	// is part of a Known reply or else has next to nothing beside it.
+	Formal bool
+
 	// Unended says that a stream begins as one of the APIs' does, and lacks its end.
 	Unended bool
 
