@@ -117,7 +117,7 @@ func TestDeadWorkerClosesTheKeyToEveryone(t *testing.T) {
 			p.refused(order, idempotency.ErrOutcomeUnknown, idempotency.WithMode(mode))
 		}
 		p.refused(idempotency.Call{Key: order.Key, Params: "900 cents"}, idempotency.ErrOutcomeUnknown)
-		p.shows(order, idempotency.Unknown)
+		p.shows(idempotency.Call{Key: order.Key, Params: "900 cents"}, idempotency.Unknown)
 	})
 }
 

@@ -40,28 +40,40 @@ func (t *Transport) operation(r *http.Request, scope string, body []byte) (opera
 	id, err := op.call.ID(r.Context())
 	op.call.Key, op.call.Version = key, digest(append(marks, id))
 	op.former = []formerCall{{content, outgoing{t.Guard, op.call, header}.inherits}}
-
-	// But at most once is for a service that says nothing.
-	if key != "" && strict.Ask(r.Context(), t.Guard, t.With).AtMostOnce {
-		op.former = slices.Insert(op.former, 0, formerCall{Call: op.call})
-		op.call.Version = digest(append(marks, "version "+t.Version))
-		op.call.Compared = comparedParams(r, body, inflate(body, t.limit()))
+	if key == "" {
+		return op, err
 	}
+
+	// But at most once is for a service that says nothing, so there the key names the
+	// record. Each name is looked for under the other, as the option may come and go.
+	other := op.call
+	other.Version = digest([]string{"version " + t.Version, "target " + r.Header.Get("X-Amz-Target")})
+	other.Compared = []any{comparedParams(r, body, inflate(body, t.limit())), digest(marks)}
+	if strict.Ask(r.Context(), t.Guard, t.With).AtMostOnce {
+		op.call, other = other, op.call
+	}
+	op.former = slices.Insert(op.former, 0, formerCall{Call: other})
 	return op, err
 }
 
-// keyOf returns the first idempotency key in h and the name of its header, which
-// varies with the service, and "name: value" for each field that has such a name.
+// keyOf returns the idempotency key in h and the name of its header, which varies
+// with the service, and "name: value" for each field that has such a name. Of
+// several, the key is the first that is called one, or else the first.
 func keyOf(h http.Header) (header, key string, found []string) {
+	isKey := func(name string) bool { return strings.HasSuffix(strings.ToLower(name), "key") }
 	for _, name := range slices.Sorted(maps.Keys(h)) {
 		lower := strings.ToLower(name)
 		if !strings.Contains(lower, "idempoten") && lower != "paypal-request-id" && lower != "repeatability-request-id" {
 			continue
 		}
 		for _, value := range h[name] {
-			if value = strings.Trim(value, `" `); value != "" {
-				header, key, found = cmp.Or(header, name), cmp.Or(key, value), append(found, lower+": "+value)
+			if value = strings.Trim(value, `" `); value == "" {
+				continue
 			}
+			if key == "" || isKey(name) && !isKey(header) {
+				header, key = name, value
+			}
+			found = append(found, lower+": "+value)
 		}
 	}
 	return header, key, found

@@ -137,6 +137,19 @@ func TestKeyIsSentAtMostOnceWhateverItsBody(t *testing.T) {
 	c.Judge = func(*http.Response, error) error { return idempotency.ErrOutcomeUnknown }
 	charge("run 3", "lost", "a=1&time=1")
 	charge("outcome is unknown", "lost", "a=1&time=2")
+	c.want("outcome is unknown", "/charges", alice, "X-Idempotency-Attempt: 2", "X-Idempotency-Key: lost")
+
+	c.With, c.Judge = nil, nil // as in an instance that has yet to get the option
+	charge("replay 2", "paid", "a=1&b=2")
+	charge("outcome is unknown", "lost", "a=1&time=3")
+}
+
+func TestKeyHoldsForOneSignedOperation(t *testing.T) {
+	c := newClient(t, newGuard(t, idempotency.WithAtMostOnce()))
+	signature := strings.Replace(signed("AKIA1", "1")[0], "host;", "content-md5;host;x-amz-target;", 1)
+	c.want("run 1", "/", signature, key, "X-Amz-Target: Charge", "Content-Md5: a")
+	c.want("used with other input", "/", signature, key, "X-Amz-Target: Charge", "Content-Md5: b")
+	c.want("run 2", "/", signature, key, "X-Amz-Target: Refund", "Content-Md5: a")
 }
 
 func TestTransportAtMostOnceWhenAStreamIsReset(t *testing.T) {
