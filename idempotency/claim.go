@@ -31,7 +31,7 @@ func (g *Guard) claim(ctx context.Context, claim Record) (Record, error) {
 		switch {
 		case err != nil:
 			return Record{ID: claim.ID}, err
-		case !found.sameInput(claim) && found.State != Unknown: // a new key is no cure for a closed one
+		case found.reusedBy(claim):
 			return Record{ID: claim.ID}, ErrKeyReused
 		case found.State == Unknown && found.RunID == claim.RunID:
 			g.release(ctx, claim) // nothing has run, and it may have been settled meanwhile

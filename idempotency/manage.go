@@ -21,7 +21,7 @@ func (g *Guard) Check(ctx context.Context, call Call) (Record, error) {
 	switch {
 	case err != nil:
 		return Record{}, err
-	case (call.Params != nil || call.Compared != nil) && !rec.sameInput(want) && rec.State != Unknown:
+	case (call.Params != nil || call.Compared != nil) && rec.reusedBy(want):
 		return Record{}, ErrKeyReused
 	case rec.vacant(g.now()):
 		return Record{}, ErrNotFound

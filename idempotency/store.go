@@ -122,6 +122,10 @@ func (r Record) sameInput(other Record) bool {
 	return r.InputHash == other.InputHash
 }
 
+// reusedBy reports whether claim gets [ErrKeyReused] from r, as it is shown. A closed
+// key gives no such error, since a new key is no cure for it.
+func (r Record) reusedBy(claim Record) bool { return r.State != Unknown && !r.sameInput(claim) }
+
 // Meet returns what the stored record r becomes when claim arrives, and whether
 // that is a change to store. The time is claim.StartedAt, and r is the zero
 // Record if nothing is stored.

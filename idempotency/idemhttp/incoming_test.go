@@ -89,7 +89,6 @@ func TestKeyFromTheBody(t *testing.T) {
 	s.want("200 run 1", post, `{"id":"k"}`)
 }
 
-// user names the caller of a token such as "Bearer alice.2".
 func TestRetryFindsItsHeaderKeyOnceTheBodyHasTheKey(t *testing.T) {
 	before := newSite(t, idemhttp.Options{}, echo)
 	before.want("200 run 1", post, "order-1", key, alice)
@@ -99,6 +98,7 @@ func TestRetryFindsItsHeaderKeyOnceTheBodyHasTheKey(t *testing.T) {
 	after.want("404 run ", post, "order-1", key, bob)
 }
 
+// user names the caller of a token such as "Bearer alice.2".
 func user(r *http.Request) string {
 	name, _, _ := strings.Cut(strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "), ".")
 	return name

@@ -11,8 +11,6 @@ import (
 	"github.com/regen/regen/idempotency"
 )
 
-const settledLifetime = 30 * 24 * time.Hour
-
 var (
 	died     = idempotency.Call{Key: "died"}
 	gaveUp   = idempotency.Call{Key: "gave up", Title: "POST /pay", Params: 500}
@@ -55,7 +53,7 @@ func (s committingStore) Commit(ctx context.Context, rec idempotency.Record, _ [
 // writeOptions fills a store with the records that only an option makes.
 func writeOptions(t *testing.T, store idempotency.Store) {
 	now, once := fixtureTime, idempotency.WithAtMostOnce()
-	common := []idempotency.Option{idempotency.WithRand(rand.NewChaCha8([32]byte{})), idempotency.WithSuccessTTL(settledLifetime)}
+	common := []idempotency.Option{idempotency.WithRand(rand.NewChaCha8([32]byte{})), idempotency.WithSuccessTTL(month)}
 	run := func(store idempotency.Store, call idempotency.Call, work func(context.Context) (any, error), want error, opts ...idempotency.Option) {
 		if _, err := idempotency.Do(t.Context(), guardAt(t, store, &now), call, work, append(opts, common...)...); !errors.Is(err, want) {
 			t.Fatalf("%+v: got %v, want %v", call, err, want)
@@ -124,6 +122,6 @@ func readOptions(t *testing.T, store idempotency.Store) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	now = now.Add(settledLifetime - time.Second)
+	now = now.Add(month - time.Second)
 	expect(died, again, "settled", nil)
 }
