@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
+	"golang.org/x/sync/errgroup"
 )
 
 var (
@@ -32,37 +35,51 @@ func (t *Table) get(ctx context.Context, k key) (item, error) {
 
 // getAll reads distinct keys consistently, though not as one snapshot.
 func (t *Table) getAll(ctx context.Context, keys []key) (map[key]item, error) {
-	if len(keys) == 1 {
+	const batchLimit, concurrency = 100, 32 // so that the marks of 2,000 tags take one round trip
+	switch n := len(keys); {
+	case n == 1:
 		it, err := t.get(ctx, keys[0])
 		return map[key]item{keys[0]: it}, err
+	case 1 < n && n <= batchLimit:
+		return t.getBatch(ctx, keys)
 	}
-	const batchLimit = 100
+	var mu sync.Mutex
 	found := make(map[key]item, len(keys))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(concurrency)
 	for batch := range slices.Chunk(keys, batchLimit) {
-		var wanted []item
-		for _, k := range batch {
-			wanted = append(wanted, k.item())
-		}
-		err := t.retry(ctx, func() error {
-			out, err := t.client.BatchGetItem(ctx, &dynamodb.BatchGetItemInput{
-				RequestItems: map[string]types.KeysAndAttributes{t.name: {Keys: wanted, ConsistentRead: aws.Bool(true)}},
-			})
-			if err != nil {
-				return err
-			}
-			for _, it := range out.Responses[t.name] {
-				found[keyOf(it)] = it
-			}
-			if wanted = out.UnprocessedKeys[t.name].Keys; len(wanted) > 0 {
-				return errUnprocessed
-			}
-			return nil
+		group.Go(func() error {
+			items, err := t.getBatch(ctx, batch)
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(found, items)
+			return err
+		})
+	}
+	return found, group.Wait()
+}
+
+func (t *Table) getBatch(ctx context.Context, keys []key) (map[key]item, error) {
+	found := make(map[key]item, len(keys))
+	var wanted []item
+	for _, k := range keys {
+		wanted = append(wanted, k.item())
+	}
+	return found, t.retry(ctx, func() error {
+		out, err := t.client.BatchGetItem(ctx, &dynamodb.BatchGetItemInput{
+			RequestItems: map[string]types.KeysAndAttributes{t.name: {Keys: wanted, ConsistentRead: aws.Bool(true)}},
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
-	}
-	return found, nil
+		for _, it := range out.Responses[t.name] {
+			found[keyOf(it)] = it
+		}
+		if wanted = out.UnprocessedKeys[t.name].Keys; len(wanted) > 0 {
+			return errUnprocessed
+		}
+		return nil
+	})
 }
 
 // send makes one write. For an update, it returns the item as it now is.

@@ -263,7 +263,7 @@ func (c *Coordinator) describe(s store.Sighting, current ddbmodel.Release) PageI
 	info.Status, info.Generation, info.GeneratedAt = m.Status, m.Generation, m.Generated.UTC().Truncate(time.Millisecond)
 	info.AgeSeconds, info.LifetimeSeconds = policy.Age(m, c.env.Now()).Round(time.Millisecond).Seconds(), m.Lifetime.Seconds()
 	info.RenderSeconds = m.RenderTime.Round(time.Millisecond).Seconds()
-	info.Tags, info.Vary = slices.Clone(m.Tags), slices.Clone(m.Vary)
+	info.Tags, info.Vary = route.Tags(m), slices.Clone(m.Vary)
 	info.ETag, info.S3Key, info.Size = m.ETag, m.Body.S3Key, m.Body.Size
 	if info.Release = m.Release; m.Release == "" && m.AsOf >= current.Number && !httpcache.Timeless(m.Status, m.Header) {
 		info.Release = current.ID

@@ -187,11 +187,14 @@ test('"use cache" follows its own tags, and those of the route that reads it', a
 test("a reply from Next.js's cache that can't be traced, or has too many tags, is not to be stored", async (t) => {
   const site = await Site.start(t);
   const untraced = await site.visit("/a", { asOf: 0 }, ({ reply }) => Promise.resolve(reply.setHeader("x-nextjs-cache", "HIT")));
-  const many = await site.render("/a", page(...Array.from({ length: 128 }, (_, i) => `t${i}`)), { asOf: 0 });
+  const tagged = (length: number) => page(...Array.from({ length }, (_, i) => `product-${i}`));
+  const listing = await site.render("/b", tagged(200), { asOf: 0 });
+  assert.match(listing.get("cache-tag") ?? "", /product-199/);
+  const many = await site.render("/a", tagged(700), { asOf: 0 });
   for (const headers of [untraced.headers, many]) {
     assert.deepEqual([headers.get("cache-control"), headers.get("cache-tag")], ["private, no-store", null]);
   }
-  assert.match(site.regen.logs.join(), /\/a has over 128 tags/);
+  assert.match(site.regen.logs.join(), /\/a has over 8000 bytes of tags/);
 });
 
 test("revalidations become purges", async (t) => {

@@ -58,7 +58,7 @@ func FuzzFields(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		h := http.Header{}
-		for _, name := range []string{"Cache-Groups", "Cache-Tag", "Surrogate-Key", "Vary", "Age", "Date", "Location", cacheControl} {
+		for _, name := range []string{"Cache-Groups", "Cache-Tag", "Surrogate-Key", "Xkey", "Vary", "Age", "Date", "Location", cacheControl} {
 			h.Set(name, text)
 		}
 		for _, set := range [][]string{Tags(h), Vary(h)} {

@@ -5,71 +5,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"unicode/utf8"
-
-	"github.com/dunglas/httpsfv"
 )
-
-// Tags returns a reply's tags, sorted and unique, from Cache-Tag (separated by commas),
-// Surrogate-Key (separated by spaces) and Cache-Groups (RFC 9875 §2).
-func Tags(h http.Header) []string {
-	tags := groups(h["Cache-Groups"])
-	for _, line := range h["Cache-Tag"] {
-		for tag := range strings.SplitSeq(line, ",") {
-			tags = append(tags, trim(tag))
-		}
-	}
-	for _, line := range h["Surrogate-Key"] {
-		tags = append(tags, strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })...)
-	}
-	for i, tag := range tags {
-		tags[i] = asUTF8(tag)
-	}
-	return tagSet(tags)
-}
-
-// asUTF8 reads a field that is not UTF-8 as Latin-1, which is how Node and Python write one.
-func asUTF8(field string) string {
-	if utf8.ValidString(field) {
-		return field
-	}
-	runes := make([]rune, len(field))
-	for i := range runes {
-		runes[i] = rune(field[i])
-	}
-	return string(runes)
-}
-
-// InvalidatedTags returns the tags in Cache-Group-Invalidation, sorted and unique.
-// They count only on the reply to an unsafe request (RFC 9875 §3).
-func InvalidatedTags(h http.Header) []string {
-	return tagSet(groups(h["Cache-Group-Invalidation"]))
-}
-
-// groups reads a structured list of strings. An invalid list is ignored as a whole (RFC 9651 §4.2).
-func groups(lines []string) []string {
-	if len(lines) == 0 {
-		return nil
-	}
-	list, err := httpsfv.UnmarshalList(lines)
-	if err != nil {
-		return nil
-	}
-	var names []string
-	for _, member := range list {
-		item, _ := member.(httpsfv.Item)
-		if name, ok := item.Value.(string); ok {
-			names = append(names, name)
-		}
-	}
-	return names
-}
-
-func tagSet(tags []string) []string {
-	tags = slices.DeleteFunc(tags, func(tag string) bool { return tag == "" })
-	slices.Sort(tags)
-	return slices.Compact(tags)
-}
 
 // Safe reports whether a method is known to change nothing at the origin (RFC 9110 §9.2.1).
 func Safe(method string) bool {

@@ -16,9 +16,7 @@ import (
 
 // Limits on what is stored.
 const (
-	maxHeaderBytes = 32 << 10
-	maxTags        = 128
-	maxTagBytes    = 256
+	maxHeaderBytes = 32 << 10 // less its tags
 
 	// maxAbsence is how long a 404 or 410 may be served under a rule, stale time included.
 	maxAbsence = time.Minute
@@ -141,7 +139,7 @@ func Public(h http.Header) bool {
 
 // unfit gives the reason why no directive or rule can have a reply stored, if there is one.
 func unfit(r Reply, ds directives) string {
-	tags, vary := Tags(r.Header), Vary(r.Header)
+	vary := Vary(r.Header)
 	switch {
 	case Refused(r.Status):
 		return "refused"
@@ -155,14 +153,10 @@ func unfit(r Reply, ds directives) string {
 		return "vary-star"
 	case slices.ContainsFunc(vary, func(name string) bool { return !httpguts.ValidHeaderFieldName(name) }):
 		return "vary-invalid" // such as "Accept Cookie", which would match every request
-	case headerBytes(r.Header) > maxHeaderBytes:
+	case headerBytes(r.Header)-tagBytes(r.Header) > maxHeaderBytes:
 		return "headers-too-large"
-	case len(tags) > maxTags:
-		return "too-many-tags"
-	case slices.ContainsFunc(tags, func(tag string) bool { return len(tag) > maxTagBytes }):
-		return "tag-too-long"
 	}
-	return ""
+	return unfitTags(Tags(r.Header))
 }
 
 // forbidden names the directive that keeps a reply out of shared caches, if there is one.
@@ -271,12 +265,16 @@ func afterWeekday(date string) string {
 	return rest
 }
 
-func headerBytes(h http.Header) int {
-	n := 0
+func headerBytes(h http.Header) (n int) {
 	for name, lines := range h {
-		for _, line := range lines {
-			n += len(name) + len(": \r\n") + len(line)
-		}
+		n += fieldBytes(name, lines)
+	}
+	return n
+}
+
+func fieldBytes(name string, lines []string) (n int) {
+	for _, line := range lines {
+		n += len(name) + len(": \r\n") + len(line)
 	}
 	return n
 }

@@ -83,10 +83,10 @@ func TestJudgeFreshness(t *testing.T) {
 
 func TestJudgeRefusals(t *testing.T) {
 	const fresh = "Cache-Control: max-age=60\n"
-	tags := func(n int) string {
+	tags := func(n, size int) string {
 		var b strings.Builder
 		for i := range n {
-			fmt.Fprintf(&b, " t%d", i)
+			fmt.Fprintf(&b, " %0*d", size, i)
 		}
 		return fresh + "Surrogate-Key:" + b.String()
 	}
@@ -118,8 +118,9 @@ func TestJudgeRefusals(t *testing.T) {
 		{"Vary with no comma", fresh + "Vary: Accept Cookie", "vary-invalid", "vary-invalid", "vary-invalid"},
 		{"event stream", fresh + "Content-Type: Text/Event-Stream; charset=utf-8", "event-stream", "event-stream", "event-stream"},
 		{"large header", fresh + "Link: " + strings.Repeat("x", 32<<10), "headers-too-large", "headers-too-large", "headers-too-large"},
-		{"128 tags", tags(128), "", "", ""},
-		{"129 tags", tags(129), "too-many-tags", "too-many-tags", "too-many-tags"},
+		{"2,000 tags", tags(2000, 64), "", "", ""},
+		{"2,001 tags", tags(2001, 4), "too-many-tags", "too-many-tags", "too-many-tags"},
+		{"over 128 KiB of tags", tags(513, 256), "too-many-tags", "too-many-tags", "too-many-tags"},
 		{"tag of 256 bytes", fresh + "Cache-Tag: " + strings.Repeat("x", 256), "", "", ""},
 		{"tag of 257 bytes", fresh + "Cache-Tag: " + strings.Repeat("x", 257), "tag-too-long", "tag-too-long", "tag-too-long"},
 	} {

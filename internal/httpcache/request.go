@@ -60,6 +60,13 @@ func Reserved(name string) bool {
 	return len(name) > len("regen") && strings.EqualFold(name[:len("regen")], "regen") && strings.IndexByte("-_", name[len("regen")]) >= 0
 }
 
+// BrowserAccepts are what browsers send in Accept when they navigate: Chrome and
+// Edge, and then Firefox from 132 and Safari from 18.
+var BrowserAccepts = [...]string{
+	"text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,image/apng,*/*;q=0.8,application/signed-exchange;v=b3;q=0.7",
+	"text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8",
+}
+
 // Navigates reports whether a request is a browser's for a whole document, as for a link or a form.
 func Navigates(request http.Header) bool {
 	if mode := request.Get("Sec-Fetch-Mode"); mode != "" {

@@ -87,6 +87,9 @@ func StoredHeader(h http.Header) http.Header {
 			}
 		}
 	}
+	if HideTags(out); headerBytes(out) > maxHeaderBytes {
+		dropTags(out) // no CDN reads so many, and a proxy may refuse the reply for them
+	}
 	return out
 }
 

@@ -26,6 +26,7 @@ func TestStoredHeader(t *testing.T) {
 		X-Unknown: 2`
 	const dropped = `Connection: close, x-hop
 		X-Hop: 1
+		Xkey: t
 		Keep-Alive: timeout=5
 		Transfer-Encoding: chunked
 		Proxy-Authenticate: Basic
@@ -109,12 +110,17 @@ func TestVary(t *testing.T) {
 // RFC 9875 §2 and §3.
 func TestTags(t *testing.T) {
 	for h, want := range map[string][]string{
-		"Cache-Tag: post-1, Grüße & co,,post-10":         {"Grüße & co", "post-1", "post-10"},
-		"Cache-Tag: Gr\xfc\xdfe":                         {"Grüße"},
-		"Surrogate-Key: b  a\tc\nCache-Tag: a":           {"a", "b", "c"},
-		`Cache-Groups: "a, b";x=1, "A", token, ("list")`: {"A", "a, b"},
-		`Cache-Groups: "a", "b`:                          nil,
-		`Cache-Group-Invalidation: "a"`:                  nil,
+		"Cache-Tag: post-1, Grüße & co,,post-10":          {"Grüße & co", "post-1", "post-10"},
+		"Cache-Tag: Gr\xfc\xdfe":                          {"Grüße"},
+		"Surrogate-Key: b  a\tc\nCache-Tag: a":            {"a", "b", "c"},
+		"Surrogate-Key: /books/1, /authors/2":             {"/authors/2", "/books/1"},
+		"Surrogate-Key: a,b c":                            {"a", "a,b", "b", "c"},
+		"Cache-Tags: node:1 node_list\nxkey: a, b,c":      {"a", "b", "c", "node:1", "node_list"},
+		"Cache-Tags: /books/1,/books":                     {"/books", "/books/1"},
+		"X-Cache-Tags: p-1, top ten\nX-Magento-Tags: a,b": {"a", "b", "p-1", "top ten"},
+		`Cache-Groups: "a, b";x=1, "A", token, ("list")`:  {"A", "a, b"},
+		`Cache-Groups: "a", "b`:                           nil,
+		`Cache-Group-Invalidation: "a"`:                   nil,
 	} {
 		if got := Tags(header(h)); !slices.Equal(got, want) {
 			t.Errorf("Tags(%q) = %q, want %q", h, got, want)

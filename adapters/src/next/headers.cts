@@ -2,8 +2,7 @@
 import type { ServerResponse } from "node:http";
 import { log } from "../log.cjs";
 
-/** regen stores no page with more tags, and a longer header would upset proxies on the way. */
-const maxTags = 128;
+/** A longer header would upset proxies on the way. */
 const maxTagBytes = 8000;
 let warnedOfTags = false;
 
@@ -17,13 +16,13 @@ export function splitTags(header: string | string[] | number | undefined): strin
 
 /** Sends tags, and reports whether they fit. */
 export function sendTags(reply: ServerResponse, tags: string[]): boolean {
-  const distinct = [...new Set(tags)];
-  const fit = distinct.length <= maxTags && distinct.join().length <= maxTagBytes;
-  if (fit) reply.setHeader("Cache-Tag", distinct.join());
+  const header = [...new Set(tags)].join();
+  const fit = header.length <= maxTagBytes;
+  if (fit) reply.setHeader("Cache-Tag", header);
   if (!fit && !warnedOfTags && lifetimeOf(reply)) {
     warnedOfTags = true;
     log(
-      `${reply.req.url?.replace(/\?.*/s, "")} has over ${maxTags} tags or ${maxTagBytes} bytes of them, so only Next.js caches it, and any others like it`,
+      `${reply.req.url?.replace(/\?.*/s, "")} has over ${maxTagBytes} bytes of tags, so only Next.js caches it, and any others like it`,
     );
   }
   return fit;

@@ -94,8 +94,10 @@ func (v visit) persist(watched bool, outer http.Header, label func(status int) (
 	}
 }
 
-// restrict tells caches in front what they may do with a reply that is not stored.
+// restrict tells caches in front what they may do with a reply that is not stored,
+// and takes off what was for regen alone.
 func (v visit) restrict(h http.Header) {
+	httpcache.HideTags(h)
 	if v.page.Rule.Identity.Issues(h) {
 		httpcache.Privatize(h)
 	}

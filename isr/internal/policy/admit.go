@@ -56,7 +56,7 @@ func (x Exchange) Admit(head httpcache.Reply, asked http.Header) (Draft, Reason)
 
 	m := newRow(x.Page, x.Old, ddbmodel.KindPage, x.AsOf, head.Received)
 	m.Status, m.Header = head.Status, httpcache.StoredHeader(head.Header)
-	m.Tags = route.Distinct(slices.Concat(httpcache.Tags(head.Header), x.Page.Rule.Tags, x.ownersTags()))
+	m.Tags = x.tags(head.Header)
 	m.Lifetime, m.InitialAge, m.MustRevalidate = f.Lifetime, f.Age, f.MustRevalidate || x.Page.Rule.MaxStale < 0
 	m.StaleWhileRevalidate, m.StaleIfError = f.StaleWhileRevalidate, f.StaleIfError
 	m.RenderTime, m.Rewritten = max(head.Received.Sub(head.Requested), 0), m.Rewritten || rewritten(&m)
@@ -142,12 +142,22 @@ func (x Exchange) kept(vary []string) []string {
 	return slices.DeleteFunc(slices.Clone(vary), func(name string) bool { return slices.Contains(x.Forget, name) })
 }
 
-// ownersTags lets a purge by tag take a page's data with it.
-func (x Exchange) ownersTags() []string {
-	if x.Plain.Meta == nil || !x.Page.IsData() {
-		return nil
+// tags returns those of a page that has this header. Data has its owner's too, so that a purge takes both.
+func (x Exchange) tags(reply http.Header) []string {
+	tags := append(httpcache.Tags(reply), x.Page.Rule.Tags...)
+	if x.Plain.Meta != nil && x.Page.IsData() {
+		tags = append(tags, route.Tags(x.Plain.Meta)...)
 	}
-	return x.Plain.Meta.Tags
+	return route.Distinct(tags)
+}
+
+// keepsTags reports whether a 304, which need not repeat a field that was not stored, would leave a page its tags.
+func (x Exchange) keepsTags(old *ddbmodel.Meta) bool {
+	renewed := x.tags(old.Header)
+	return !slices.ContainsFunc(old.Tags, func(tag string) bool {
+		_, kept := slices.BinarySearch(renewed, tag)
+		return !kept
+	})
 }
 
 // storable judges a reply by its status and header alone.

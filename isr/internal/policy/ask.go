@@ -63,7 +63,7 @@ func Ask(o Occasion, now time.Time) Exchange {
 	x.Carries = o.Stranger && !o.Page.Rule.Declares() && (!replacing || o.Found.Reason == Expired && !o.Found.Purged)
 	x.Reuses = replacing && !o.NoBody && !bodyIsOld(old, now)
 	// A validator can miss a change within its second, so a purge does without.
-	x.Conditional = x.Reuses && old.Status == http.StatusOK && !o.Found.Purged && !o.Learned &&
+	x.Conditional = x.Reuses && old.Status == http.StatusOK && !o.Found.Purged && !o.Learned && x.keepsTags(old) &&
 		(old.Header["Etag"] != nil || old.Header["Last-Modified"] != nil && old.Renewals < maxRenewalsByDate)
 
 	switch unseen := old == nil || old.Kind == ddbmodel.KindVary; {

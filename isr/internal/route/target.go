@@ -66,11 +66,14 @@ func Targets(m *ddbmodel.Meta) []ddbmodel.Target {
 	if m.Kind != ddbmodel.KindVary && !httpcache.Timeless(m.Status, m.Header) {
 		targets = append(targets, ReleaseTarget(m.Key))
 	}
-	for _, tag := range m.Tags {
+	for _, tag := range Tags(m) {
 		targets = append(targets, TagTarget(tenant, tag))
 	}
 	return Distinct(targets)
 }
+
+// Tags returns a row's Distinct tags, with those that the first release stored in its header and did not read.
+func Tags(m *ddbmodel.Meta) []string { return Distinct(append(httpcache.Tags(m.Header), m.Tags...)) }
 
 // CDNTags names targets to a CDN. Being hashes, they fit its limits on length,
 // alphabet and case, whatever the paths and tags are.

@@ -108,6 +108,7 @@ func (s *Store) Present(p route.Page, m *ddbmodel.Meta) entity.Page {
 		},
 	}
 	maps.Copy(page.Header, m.Header)
+	httpcache.HideTags(page.Header) // the first release stored them
 	p.Rule.AddVary(page.Header, m.Vary)
 	if s.cfg.Invalidate != nil {
 		const maxCDNTags = 50 // CloudFront drops the rest

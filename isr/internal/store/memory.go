@@ -63,8 +63,11 @@ func newMemory(size int64) memory {
 // weigh estimates an entry's bytes, generously, so that endless small pages
 // are bounded as surely as a few large ones.
 func weigh(key ddbmodel.PageKey, e *Entry) uint32 {
-	const perEntry, perResponse, perLine = 1 << 10, 2 << 10, 128
+	const perEntry, perResponse, perLine, perTag = 1 << 10, 2 << 10, 128, 32
 	n := perEntry + 2*len(key.Path+key.Query+key.Variant) + 8*len(e.targets)
+	for _, tag := range e.Meta.Tags {
+		n += perTag + len(tag)
+	}
 	for name, values := range e.Meta.Header {
 		for _, v := range values {
 			n += 2 * (perLine + len(name) + len(v))
