@@ -54,7 +54,7 @@ func New(cfg Config) (*Coordinator, error) {
 	}
 	if queue := visitors.Store().Queue; queue != nil {
 		visiting.Enqueue = func(ctx context.Context, page ddbmodel.PageKey, h front.Hint) error {
-			return queue.Send(ctx, page, hintMessage{envelope{messageVersion, kindHint}, h})
+			return queue.Send(ctx, page.Partition(), hintMessage{envelope{Version: messageVersion, Kind: kindHint}, h}, 0)
 		}
 	}
 	c.front = front.New(visiting)

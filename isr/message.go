@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"strings"
+	"time"
 
 	"github.com/regen/regen/isr/internal/front"
 	"github.com/regen/regen/isr/internal/route"
@@ -21,7 +22,14 @@ const (
 type envelope struct {
 	Version int    `json:"v"`
 	Kind    string `json:"kind"`
+	// NotBefore is when the work is due, in a queue that can't delay the message.
+	NotBefore time.Time `json:"not_before,omitzero"`
 }
+
+// A message is a pointer to one of the three kinds below.
+type message interface{ wrapper() *envelope }
+
+func (e *envelope) wrapper() *envelope { return e }
 
 type requestMessage struct {
 	envelope
@@ -40,8 +48,7 @@ type hintMessage struct {
 	front.Hint
 }
 
-// parseMessage returns a pointer to one of the three kinds of message.
-func parseMessage(body string) (any, error) {
+func parseMessage(body string) (message, error) {
 	body = strings.TrimPrefix(body, "\uFEFF")
 	var e envelope
 	if err := json.Unmarshal([]byte(body), &e); err != nil {
@@ -51,24 +58,24 @@ func parseMessage(body string) (any, error) {
 		return nil, route.Invalid("the message has version %d, and this regen reads up to %d: upgrade it", e.Version, messageVersion)
 	}
 
-	var message any
+	var m message
 	decoder := json.NewDecoder(strings.NewReader(body))
 	kind := cmp.Or(e.Kind, kindRequest)
 	switch kind {
 	case kindRequest:
-		message = new(requestMessage)
+		m = new(requestMessage)
 	case kindPurge:
-		message = new(purgeMessage)
+		m = new(purgeMessage)
 	case kindHint:
-		message = new(hintMessage)
+		m = new(hintMessage)
 	default:
 		return nil, route.Invalid(`the message's kind is %.40q, not "request" or "purge"`, e.Kind)
 	}
 	if kind != kindHint { // people misspell fields, but a newer regen may add some
 		decoder.DisallowUnknownFields()
 	}
-	if err := decoder.Decode(message); err != nil {
+	if err := decoder.Decode(m); err != nil {
 		return nil, route.Invalid("the message is not a %s: %v", kind, err)
 	}
-	return message, nil
+	return m, nil
 }

@@ -36,8 +36,8 @@ type PurgeResult struct {
 // [Config.PurgeLag] later on all, no page whose render began before it is
 // fresh. After an error, it is safe to send again.
 func (c *Coordinator) Purge(ctx context.Context, p Purge) (PurgeResult, error) {
-	t, targets, err := c.site.Select(route.Selection{Host: p.Host, Paths: p.Paths, Prefixes: p.Prefixes, Tags: p.Tags, All: p.All})
-	if err = cmp.Or(err, checkKey(p.Key)); err != nil {
+	t, targets, err := c.targets(p)
+	if err != nil {
 		return PurgeResult{}, err
 	}
 	result := PurgeResult{Targets: len(targets)}
@@ -47,4 +47,10 @@ func (c *Coordinator) Purge(ctx context.Context, p Purge) (PurgeResult, error) {
 		result.Number, result.Replayed, err = c.protocol.Purge(ctx, ddbmodel.KeyPartition(t.Name, c.site.DeployID, p.Key), p.Key, targets, p.Soft)
 	}
 	return result, err
+}
+
+// targets checks a purge.
+func (c *Coordinator) targets(p Purge) (*route.Tenant, []ddbmodel.Target, error) {
+	t, targets, err := c.site.Select(route.Selection{Host: p.Host, Paths: p.Paths, Prefixes: p.Prefixes, Tags: p.Tags, All: p.All})
+	return t, targets, cmp.Or(err, checkKey(p.Key))
 }

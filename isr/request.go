@@ -2,14 +2,10 @@ package isr
 
 import (
 	"cmp"
-	"context"
-	"fmt"
-	"net/http"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/protocol"
 	"github.com/regen/regen/isr/internal/route"
 )
@@ -23,6 +19,9 @@ type Request struct {
 	// Force renders the page even if it is fresh, and makes the path's other
 	// queries and variants stale.
 	Force bool `json:"force,omitempty"`
+	// Browser asks with the Accept headers that browsers send, so that a page which
+	// varies on Accept is there for them.
+	Browser bool `json:"browser,omitempty"`
 	// Key, if set, makes a repeat of this request a replay for 7 days, and any
 	// other request with the same key an [ErrKeyReused].
 	Key string `json:"idempotency_key,omitempty"`
@@ -47,27 +46,11 @@ type Result struct {
 	ETag    string  `json:"etag"`
 	Status  int     `json:"status,omitempty"` // of the origin's reply; a 404 can be a stored page
 	Reason  string  `json:"reason,omitempty"` // why no page was stored
-}
-
-// Regenerate makes sure that a page is fresh, rendering it from origin if need
-// be. If another worker has the page it returns [ErrInProgress], except that a
-// forced request waits its turn. A failed render keeps the old page.
-func (c *Coordinator) Regenerate(ctx context.Context, req Request, origin http.Handler) (Result, error) {
-	job, err := c.job(req)
-	if err != nil {
-		return Result{}, err
-	}
-	shared := c.front.Fetcher.Request(fetch.Order{Origin: origin})
-	defer shared.Close()
-	r, err := c.protocol.Do(ctx, job, shared)
-	if err != nil {
-		return Result{}, fmt.Errorf("regenerate %s: %w", job.Page.Key.URL(), err)
-	}
-	return Result{Outcome: Outcome(r.Outcome), S3Key: r.S3Key, ETag: r.ETag, Status: r.Status, Reason: r.Reason}, nil
+	Path    string  `json:"path,omitempty"`   // the page's, if it differs from the request's by a final slash
 }
 
 func (c *Coordinator) job(req Request) (job protocol.Job, err error) {
-	job = protocol.Job{Kind: protocol.Ensure, Key: req.Key}
+	job = protocol.Job{Kind: protocol.Ensure, Key: req.Key, Browser: req.Browser}
 	if req.Force {
 		job.Kind = protocol.Force
 	}

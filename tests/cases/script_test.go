@@ -89,7 +89,7 @@ func (c command) asserts() bool {
 	return word == "asked" || word == "writes"
 }
 
-var method = regexp.MustCompile(`^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)$`)
+var method = regexp.MustCompile(`^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|PURGE|PURGEKEYS|BAN)$`)
 
 func parseStep(c command) (step, error) {
 	word, rest := c.split()

@@ -106,7 +106,8 @@ func (w *world) checkPublish(by owner, meta fakeaws.Change, with []fakeaws.Chang
 	holder := w.holders[meta.Key.PK]
 	w.demand(noStaleOverwrite, holder == by, subject, "%v published, though %v had taken the lease", by, holder)
 	w.demand(atomicPublish, slices.ContainsFunc(with, func(c fakeaws.Change) bool {
-		return c.New.Text("status") == "COMPLETED" && c.New.Text("result_s3_key") == meta.New.Text("s3_key")
+		// A row that only leads to a variant completes its request with that variant.
+		return c.New.Text("status") == "COMPLETED" && (c.New.Text("result_s3_key") == meta.New.Text("s3_key") || meta.New.Text("kind") == "vary")
 	}), subject, "%v published, and completed no request in the same write", by)
 
 	w.stored[as] = meta.New

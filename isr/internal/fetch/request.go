@@ -57,11 +57,12 @@ type Order struct {
 	// Visitor is the header of the visitor who waits for it, if any. It is sent
 	// only as [policy.Ask] says, and never if it names them.
 	Visitor   http.Header
-	Certified bool     // they are named by a client certificate
-	NoBody    bool     // the stored page's body cannot be had
-	Hinted    bool     // it is for a hint, which can be sent again
-	Learned   string   // a variant to render in place of the page's own
-	Forget    []string // headers that the page no longer varies on
+	Header    http.Header // an operator's, which is sent in any case
+	Certified bool        // they are named by a client certificate
+	NoBody    bool        // the stored page's body cannot be had
+	Hinted    bool        // it is for a hint, which can be sent again
+	Learned   string      // a variant to render in place of the page's own
+	Forget    []string    // headers that the page no longer varies on
 }
 
 // A Request is one shared request. The protocol has it rendered, a visitor may
@@ -99,6 +100,7 @@ func (r *Request) header(x policy.Exchange) http.Header {
 		h = httpcache.MissHeader(r.order.Visitor)
 		delete(h, "Cookie") // which are keyed or ignored
 	}
+	maps.Copy(h, r.order.Header)
 	maps.Copy(h, route.VariantHeader(cmp.Or(r.order.Learned, x.Page.Key.Variant)))
 	return h
 }
@@ -153,8 +155,13 @@ func (r *Request) Failure(f ddbmodel.Failure) policy.Sign {
 	return policy.Sign{Reason: r.reason, Failure: f, Endless: r.reason == policy.OriginTimeout && r.reply != nil}
 }
 
-// Header is that of the reply that was rendered.
-func (r *Request) Header() http.Header { return r.reply.Header }
+// Header is that of the reply that was rendered, if any.
+func (r *Request) Header() http.Header {
+	if r.reply == nil {
+		return nil
+	}
+	return r.reply.Header
+}
 
 // Release is the one that this reply names, or "".
 func (r *Request) Release() string { return r.f.Named(r.reply.Status, r.reply.Header) }

@@ -41,6 +41,27 @@ type Job struct {
 	Page     route.Page
 	Key      string // the caller's; "" to derive one from the generation to replace
 	Replaces string // for Replace: "" for no row
+	Browser  bool   // the page is asked for as browsers do
+
+	purged bool // for Force: an earlier job has made the path stale
+}
+
+// Sequel returns the job that follows a caller's, at another page of the same path. The two are replayed together.
+func (j Job) Sequel(page route.Page, name string) Job {
+	next := Job{Kind: j.Kind, Page: page, Browser: j.Browser, purged: true}
+	if j.Key != "" {
+		next.Key = "sequel-" + ddbmodel.Hash(j.Key, name)[:32]
+	}
+	return next
+}
+
+// recordedAt returns where the job's request is on record. For a caller's key that is
+// at the URL, since which variant suits them may change between their tries.
+func (j Job) recordedAt() ddbmodel.Partition {
+	if j.Key != "" {
+		return j.Page.WithVariant("").Key.Partition()
+	}
+	return j.Page.Key.Partition()
 }
 
 // satisfied reports whether the row that was last read is what the job wants.
@@ -60,10 +81,13 @@ func (t *Turn) satisfied() bool {
 // claim returns the job's claim for one attempt. Every instance derives the
 // same key for the same generation, so they share its record and its backoff.
 func (j Job) claim(replaces, attempt string) ddbmodel.Claim {
-	page, rule := j.Page.Key.Partition(), j.Page.Rule.Version
+	page, rule := j.recordedAt(), j.Page.Rule.Version
 	claim := ddbmodel.Claim{
 		Page: page, Key: j.Key, Attempt: attempt, Keep: callerKeyLife,
 		Hash: ddbmodel.Hash(string(page), strconv.FormatBool(j.Kind == Force), rule),
+	}
+	if j.Browser {
+		claim.Hash = ddbmodel.Hash(claim.Hash, "browser")
 	}
 	if claim.Key == "" {
 		claim.Key, claim.Keep = "auto-"+ddbmodel.Hash(string(page), rule, replaces)[:32], derivedKeyLife

@@ -46,7 +46,7 @@ func (p *Protocol) Do(ctx context.Context, job Job, req *fetch.Request) (ddbmode
 }
 
 func (p *Protocol) recall(ctx context.Context, job Job) (result ddbmodel.Result, done bool, err error) {
-	record, err := p.table.Record(ctx, job.Page.Key.Partition(), job.Key, p.env.Now())
+	record, err := p.table.Record(ctx, job.recordedAt(), job.Key, p.env.Now())
 	if record == nil || record.Status != ddbmodel.Completed {
 		return result, false, err
 	}

@@ -94,8 +94,13 @@ func (t *Turn) publish(ctx context.Context, d policy.Draft) (*store.Entry, ddbmo
 	if m.Key != t.job.Page.Key {
 		return t.place(ctx, d)
 	}
+	return t.commit(ctx, d, resultOf(&m))
+}
+
+// commit makes the transaction, for a draft of the turn's own page.
+func (t *Turn) commit(ctx context.Context, d policy.Draft, result ddbmodel.Result) (*store.Entry, ddbmodel.Result, error) {
+	m, log, key := d.Meta(), t.p.env.Log, t.held.Claim.Key
 	m.Generation = t.p.env.Token()
-	result, log, key := resultOf(&m), t.p.env.Log, t.held.Claim.Key
 	err := t.p.table.Publish(ctx, t.held, &m, result, t.p.env.Now())
 	if errors.Is(err, ddbmodel.ErrFenced) {
 		log.WarnContext(ctx, "render discarded: its lease was lost", "page", m.Key.URL(), "key", key)
@@ -120,7 +125,7 @@ func (t *Turn) place(ctx context.Context, d policy.Draft) (placed *store.Entry, 
 		variant.End(ctx)
 	}
 	if err == nil || errors.Is(err, ErrInProgress) {
-		_, result, err = t.publish(ctx, d.Pointer(t.job.Page.Key))
+		_, result, err = t.commit(ctx, d.Pointer(t.job.Page.Key), resultOf(new(d.Meta())))
 	}
 	return placed, result, err
 }

@@ -80,7 +80,7 @@ func (t *Turn) lease(ctx context.Context) error {
 // which began earlier can satisfy it, and waits its turn.
 func (t *Turn) acquire(ctx context.Context) (err error) {
 	env, table, key := t.p.env, t.p.table, t.job.Page.Key
-	if t.job.Kind == Force {
+	if t.job.Kind == Force && !t.job.purged {
 		if t.purge, err = t.p.store.Purge(ctx, []ddbmodel.Target{t.job.Page.Target()}, true); err != nil {
 			return err
 		}

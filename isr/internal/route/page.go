@@ -31,6 +31,16 @@ func (p Page) Plain() Page {
 	return p
 }
 
+// Twin returns the page, of no variant, whose path differs from p's by a final slash.
+// To a purge, the two are one. The home page has none.
+func (s *Site) Twin(p Page) (twin Page, ok bool) {
+	path, had := strings.CutSuffix(p.Key.Path, "/")
+	if !had {
+		path += "/"
+	}
+	return s.At(p.Tenant, path, p.Key.Query), path != ""
+}
+
 // IsData reports whether p has an owner.
 func (p Page) IsData() bool { return dataurl.Owners(p.Key.Path) != nil }
 

@@ -158,6 +158,16 @@ func (s *Store) Look(ctx context.Context, p route.Page, with ddbmodel.Parts) (Si
 	return found, state, err
 }
 
+// Variant returns the variant of a page that suits one header, by what the table now says it varies on.
+func (s *Store) Variant(ctx context.Context, p route.Page, h http.Header) (route.Page, error) {
+	variant, _ := p.Rule.Variant(nil, h)
+	state, err := s.table.Read(ctx, p.WithVariant(variant).Key.Partition(), ddbmodel.Parts{})
+	if m := state.Meta; m != nil && s.env.Now().Before(m.Expires) {
+		variant, _ = p.Rule.Variant(m.Vary, h)
+	}
+	return p.WithVariant(variant), err
+}
+
 // Glance is Look for a page that no visitor has asked for. It leaves memory as it is.
 func (s *Store) Glance(ctx context.Context, p route.Page) (Sighting, error) {
 	state, err := s.table.Read(ctx, p.Key.Partition(), ddbmodel.Parts{})
