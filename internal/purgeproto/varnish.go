@@ -1,0 +1,143 @@
+package purgeproto
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/isr"
+)
+
+// IsVarnish reports whether r has one of the methods by which Varnish is purged.
+func IsVarnish(r *http.Request) bool {
+	return r.Method == "PURGE" || r.Method == "PURGEKEYS" || r.Method == "BAN"
+}
+
+// A condition is a header that says which pages are meant.
+type condition func(value string) (isr.Purge, error)
+
+var conditions = map[string]condition{
+	"Xkey":                   keys,       // API Platform
+	"Surrogate-Key":          keys,       // API Platform, for Souin
+	"Xkey-Purge":             keys,       // FOSHttpCache
+	"Xkey-Softpurge":         softKeys,   // FOSHttpCache
+	"X-Cache-Tags":           tagPattern, // FOSHttpCache
+	"X-Url":                  urlPattern, // FOSHttpCache
+	"X-Content-Type":         anyType,    // FOSHttpCache
+	"X-Cache-Tags-Pattern":   tagPattern, // Proxy Cache Purge
+	"X-Magento-Tags-Pattern": tagPattern,
+	"Apiplatform-Ban-Regex":  tagPattern,
+	"Cache-Tags":             drupalTags,
+	"Purge-Cache-Tags":       drupalTags,
+}
+
+// conditionLike matches the names of headers that some other VCL takes for conditions.
+// To pass over one would purge the wrong pages, and say that all was well.
+var conditionLike = regexp.MustCompile(`(?i)\b(tags?|pattern|regexp?|ban|pool|clear|invalidate|xkey)\b`)
+
+// Varnish reads a request for which [IsVarnish] holds.
+func Varnish(r *http.Request) (req Request, err error) {
+	req = newRequest(r)
+	soft := req.purge.Soft
+	purge, found, err := readConditions(r.Header)
+	if err == nil && !found {
+		purge, err = readTarget(r)
+	}
+	if err != nil {
+		return Request{}, err
+	}
+	req.purge, req.purge.Soft = purge, purge.Soft || soft
+	if pattern := r.Header.Get("X-Host"); pattern != "" && r.Method == "BAN" {
+		if req.hosts, err = hostPattern(pattern); err != nil {
+			return Request{}, fmt.Errorf("X-Host: %w", err)
+		}
+		req.every = req.hosts == nil
+	}
+	return req, nil
+}
+
+// readConditions returns the pages that meet every condition in h. One purge can
+// say that only if all but one of them take in everything.
+func readConditions(h http.Header) (purge isr.Purge, found bool, err error) {
+	purge, narrowedBy := isr.Purge{All: true}, ""
+	for _, name := range slices.Sorted(maps.Keys(h)) {
+		read := conditions[name]
+		if read == nil && conditionLike.MatchString(name) {
+			return purge, false, fmt.Errorf("the header %.64q is not understood: name tags in xkey, or paths in X-Url", name)
+		}
+		if read == nil {
+			continue
+		}
+		for _, value := range h[name] {
+			switch p, err := read(value); {
+			case err != nil:
+				return purge, false, fmt.Errorf("%s: %w", name, err)
+			case !p.All && narrowedBy != "":
+				return purge, false, fmt.Errorf("%s and %s both say which pages to purge: send one in each request", narrowedBy, name)
+			case !p.All:
+				purge, narrowedBy = p, name
+			}
+		}
+		found = true
+	}
+	return purge, found, nil
+}
+
+// readTarget reads a request that has only its URL to go by.
+func readTarget(r *http.Request) (isr.Purge, error) {
+	target, how := sentPath(r), strings.ToLower(r.Header.Get("X-Purge-Method"))
+	switch {
+	case r.Method == "PURGEKEYS":
+		return isr.Purge{}, errors.New("PURGEKEYS needs its tags in xkey-purge or xkey-softpurge")
+	case how == "tags":
+		return isr.Purge{}, errors.New(`"X-Purge-Method: tags" needs X-Cache-Tags-Pattern`)
+	case !slices.Contains([]string{"", "default", "exact", "regex"}, how):
+		return isr.Purge{}, fmt.Errorf("X-Purge-Method is %.40q, not default, regex or tags", how)
+	case r.Method == "BAN" && !strings.ContainsAny(r.URL.Path, "*$"):
+		return isr.Purge{}, errors.New("the BAN names no pages: put tags in Cache-Tags, or end its URL with /.*")
+	case r.Method == "PURGE" && how != "regex" && !strings.HasSuffix(target, "*"):
+		return isr.Purge{Paths: []string{target}}, nil
+	}
+	if r.URL.RawQuery != "" || r.URL.ForceQuery {
+		target += "?" + r.URL.RawQuery
+	}
+	if folder, ok := strings.CutSuffix(target, "/*"); ok { // a wildcard, as Drupal and nginx write one
+		target = folder + "/.*"
+	}
+	return urlPattern(operators.Replace(target))
+}
+
+// operators restores those of a pattern that a client has to escape in a URL.
+var operators = strings.NewReplacer("%5B", "[", "%5C", `\`, "%5D", "]", "%5E", "^", "%7B", "{", "%7C", "|", "%7D", "}")
+
+// keys reads a plain list, as it is read in a page's header.
+func keys(list string) (isr.Purge, error) {
+	tags := httpcache.Tags(http.Header{"Surrogate-Key": {list}})
+	if len(tags) == 0 {
+		return isr.Purge{}, errors.New("it names no tag")
+	}
+	return isr.Purge{Tags: tags}, nil
+}
+
+func softKeys(list string) (isr.Purge, error) {
+	p, err := keys(list)
+	p.Soft = true
+	return p, err
+}
+
+// drupalTags have spaces or bars between them, as the purger is set up.
+func drupalTags(list string) (isr.Purge, error) {
+	return tagPattern(strings.Join(strings.Fields(list), "|"))
+}
+
+func anyType(pattern string) (isr.Purge, error) {
+	if p, err := urlPattern(pattern); err != nil || !p.All {
+		return isr.Purge{}, errors.New("pages can't be purged by their type: give them a tag, and purge that")
+	}
+	return isr.Purge{All: true}, nil
+}
