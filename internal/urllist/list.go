@@ -5,10 +5,8 @@
 package urllist
 
 import (
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"net/url"
 	"regexp"
 	"slices"
@@ -31,53 +29,69 @@ type Page struct {
 }
 
 var (
-	// ignored matches a comment, a Markdown fence, and a line or a row with nothing in it.
-	ignored = regexp.MustCompile("^(#|```|[,;\\s\"]*$)")
-	// total matches the label of a spreadsheet's last row.
-	total = regexp.MustCompile(`(?i)^((grand )?totals?|sum):?$`)
+	// ignored matches a comment, which a spreadsheet may have quoted, a Markdown
+	// fence or rule, and a line or a row with nothing in it.
+	ignored = regexp.MustCompile("^(\"?# |#|```|[-:|,;\\s\"]*$)")
 	// A comment follows white space; any other # starts a fragment.
 	comment = regexp.MustCompile(`(^|\s)#.*`)
-	// heading matches the title that exports give to a column of pages.
-	heading = regexp.MustCompile(`(?i)^((top|landing) pages?|(page[ _])?(urls?|paths?)|pages?|address|loc|links?|permalink)$`)
+	// title matches a heading in any language, and few pages that have lost their slash.
+	title = regexp.MustCompile(`^[\p{Lu}\p{Lo}][^/]*$`)
 )
 
-// parseList reads one URL or path a line, or a table with a column of them.
-func parseList(text string, add func(Page) error) error {
-	lines := strings.Split(text, "\n")
-	start, column := findTable(lines)
-	for i := start; i < len(lines); i++ {
-		if ignored.MatchString(trim(lines[i])) {
-			continue
-		}
-		if err := addLine(lines[i], column, add); err != nil {
-			return fmt.Errorf("line %d: %w", i+1, err)
-		}
-	}
-	return nil
+// A line is one that is not ignored.
+type line struct {
+	number int
+	text   string
 }
 
-// findTable returns the index of the first entry, and a function that picks the
-// page from a line. A table's header comes before any URL, perhaps below a title.
-func findTable(lines []string) (start int, column func(string) (string, error)) {
-	first := slices.IndexFunc(lines, func(line string) bool {
-		return strings.Contains(line, "/") && !ignored.MatchString(trim(line))
-	})
-	for i, line := range lines[:max(first, 0)] {
-		if column, ok := parseHeader(line); ok && !ignored.MatchString(trim(line)) {
-			return i + 1, column
-		}
-		if i == 0 && heading.MatchString(strings.Trim(trim(line), `"`)) {
-			start = 1 // the heading of a single column; anywhere else, "links" is a page
+// parseList reads one URL or path a line, or a table with a column of them. It
+// describes what it has passed over, if anything.
+func parseList(text string, add func(Page) error) (passedOver string, _ error) {
+	var lines []line
+	for i, text := range strings.Split(text, "\n") {
+		if !ignored.MatchString(trim(text)) {
+			lines = append(lines, line{i + 1, text})
 		}
 	}
-	return start, func(line string) (string, error) { return line, nil }
-}
-
-func addLine(line string, column func(string) (string, error), add func(Page) error) error {
-	entry, err := column(line)
+	t, err := findTable(lines)
 	if err != nil {
-		return err
+		return "", err
 	}
+	pick := func(text string) (string, error) { return text, nil }
+	var passed []line
+	switch {
+	case t != nil:
+		lines, pick = lines[t.start:], t.pick
+	case len(lines) < 2:
+	case heading.MatchString(lines[0].bare()) && slices.ContainsFunc(lines, func(l line) bool { return strings.Contains(l.text, "/") }):
+		lines = lines[1:] // anywhere else, "links" is a page
+	case title.MatchString(lines[0].bare()) && !slices.ContainsFunc(lines[1:], func(l line) bool { return !plainlyPage(l.bare()) }):
+		passed, lines = lines[:1:1], lines[1:]
+	}
+
+	for _, l := range lines {
+		entry, err := pick(l.text)
+		if err == nil {
+			err = addEntry(entry, add)
+		}
+		if errors.Is(err, errNoPage) {
+			passed = append(passed, l)
+		} else if err != nil {
+			return "", fmt.Errorf("line %d: %w", l.number, err)
+		}
+	}
+	if len(passed) > 0 {
+		passedOver = fmt.Sprintf("line %d names no page: %.60q", passed[0].number, trim(passed[0].text))
+	}
+	if len(passed) > 1 {
+		passedOver += fmt.Sprintf(", and nor do %d more", len(passed)-1)
+	}
+	return passedOver, nil
+}
+
+func (l line) bare() string { return strings.Trim(trim(l.text), `"`) }
+
+func addEntry(entry string, add func(Page) error) error {
 	entry = trim(comment.ReplaceAllString(entry, ""))
 	for _, quotes := range [][2]string{{`"`, `"`}, {"'", "'"}, {"<", ">"}, {"“", "”"}} {
 		if inner, ok := strings.CutPrefix(entry, quotes[0]); ok && strings.HasSuffix(inner, quotes[1]) {
@@ -92,39 +106,6 @@ func addLine(line string, column func(string) (string, error), add func(Page) er
 		return err
 	}
 	return add(page)
-}
-
-// parseHeader recognises the first row of a table, and returns a function that
-// picks the page from each later row.
-func parseHeader(line string) (func(string) (string, error), bool) {
-	for _, separator := range "\t,;|" {
-		cells, _ := splitRow(line, separator) // a row that is not CSV has no cells
-		at := slices.IndexFunc(cells, func(cell string) bool { return heading.MatchString(trim(cell)) })
-		if at < 0 || len(cells) < 2 {
-			continue
-		}
-		return func(line string) (string, error) {
-			cells, err := splitRow(line, separator)
-			if err != nil || at >= len(cells) {
-				return "", fmt.Errorf("the row has no column %d, where the first row puts the URLs", at+1)
-			}
-			if total.MatchString(trim(cells[at])) {
-				return "", nil
-			}
-			return cells[at], nil
-		}, true
-	}
-	return nil, false
-}
-
-func splitRow(line string, separator rune) ([]string, error) {
-	r := csv.NewReader(strings.NewReader(line))
-	r.Comma, r.LazyQuotes, r.TrimLeadingSpace = separator, true, separator != '\t'
-	cells, err := r.Read()
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
-	return cells, err
 }
 
 // parsePage reads a full URL, a host and path, or a path.
