@@ -8,6 +8,9 @@ info:
     Every answer has `Cache-Control: no-store`, and every error is an RFC 9457
     problem document. A request with an unknown field or parameter is refused.
     Answers may gain fields, which clients should ignore.
+
+    Every path also takes Varnish's `PURGE`, `PURGEKEYS` and `BAN`, which OpenAPI
+    can't describe: see docs/plugins.md.
   license:
     name: Apache-2.0
 servers:
@@ -208,6 +211,105 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/KeyReused"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /service/{id}:
+    get:
+      operationId: fastlyService
+      summary: Answer the test that Fastly's WordPress plugin makes before it purges
+      security: [{token: []}, {purgeToken: []}, {fastlyKey: []}, {purgeHeader: []}, {basic: []}]
+      parameters:
+        - $ref: "#/components/parameters/Service"
+      responses:
+        "200":
+          description: The token is good.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/FastlyService"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+
+  /service/{id}/purge:
+    post:
+      operationId: fastlyPurgeKeys
+      summary: Purge tags, as at Fastly
+      security: [{token: []}, {purgeToken: []}, {fastlyKey: []}, {purgeHeader: []}, {basic: []}]
+      parameters:
+        - $ref: "#/components/parameters/Service"
+        - {name: Surrogate-Key, in: header, schema: {type: string}, description: "The tags, with spaces between them. Without it, the body has them."}
+        - $ref: "#/components/parameters/FastlySoftPurge"
+      requestBody:
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/FastlyKeys"}
+      responses:
+        "200":
+          description: The purge is durable.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/FastlyIDs"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /service/{id}/purge/{key}:
+    post:
+      operationId: fastlyPurgeKey
+      summary: Purge one tag, as at Fastly
+      security: [{token: []}, {purgeToken: []}, {fastlyKey: []}, {purgeHeader: []}, {basic: []}]
+      parameters:
+        - $ref: "#/components/parameters/Service"
+        - $ref: "#/components/parameters/Key"
+        - $ref: "#/components/parameters/FastlySoftPurge"
+      responses:
+        "200":
+          description: The purge is durable.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/FastlyStatus"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /service/{id}/purge_all:
+    post:
+      operationId: fastlyPurgeAll
+      summary: Purge everything, as at Fastly
+      security: [{token: []}, {purgeToken: []}, {fastlyKey: []}, {purgeHeader: []}, {basic: []}]
+      parameters:
+        - $ref: "#/components/parameters/Service"
+        - $ref: "#/components/parameters/FastlySoftPurge"
+      responses:
+        "200":
+          description: The purge is durable.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/FastlyStatus"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
+        "503": {$ref: "#/components/responses/StoreFailed"}
+
+  /purge/{url}:
+    post:
+      operationId: fastlyPurgeURL
+      summary: Purge one path, as at Fastly
+      security: [{token: []}, {purgeToken: []}, {fastlyKey: []}, {purgeHeader: []}, {basic: []}]
+      parameters:
+        - {name: url, in: path, required: true, schema: {type: string}, description: "A host and a path, with or without a scheme. Its slashes need no escape."}
+        - $ref: "#/components/parameters/FastlySoftPurge"
+      responses:
+        "200":
+          description: The purge is durable.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/FastlyStatus"}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Shut"}
         "503": {$ref: "#/components/responses/StoreFailed"}
 
   /v1/pages:
@@ -411,6 +513,9 @@ components:
   securitySchemes:
     token: {type: http, scheme: bearer, description: The value of REGEN_ADMIN_TOKEN.}
     purgeToken: {type: http, scheme: bearer, description: "The value of REGEN_PURGE_TOKEN, which a site may hold."}
+    fastlyKey: {type: apiKey, in: header, name: Fastly-Key, description: Either token.}
+    purgeHeader: {type: apiKey, in: header, name: X-Purge-Token, description: Either token.}
+    basic: {type: http, scheme: basic, description: "Any user, with either token as the password."}
 
   parameters:
     IdempotencyKey:
@@ -419,6 +524,10 @@ components:
       {name: X-Request-Id, in: header, schema: {$ref: "#/components/schemas/Key"}, description: "The idempotency key, if there is no other."}
     Key:
       {name: key, in: path, required: true, schema: {type: string}}
+    Service:
+      {name: id, in: path, required: true, schema: {type: string}, description: Any text. It chooses nothing.}
+    FastlySoftPurge:
+      {name: Fastly-Soft-Purge, in: header, schema: {type: string}, description: "With any value, the purge is soft."}
     Host:
       {name: host, in: query, schema: {$ref: "#/components/schemas/Host"}}
 
@@ -480,6 +589,7 @@ components:
         title: {type: string}
         status: {type: integer}
         detail: {type: string, description: "The cause, and what to do."}
+        msg: {type: string, description: "The same, for a request that has Fastly-Key."}
     Health:
       type: object
       required: [status]
@@ -494,6 +604,7 @@ components:
         path: {$ref: "#/components/schemas/Path"}
         host: {$ref: "#/components/schemas/Host"}
         force: {type: boolean, description: "Render it even if it is fresh, with a render that begins after this request."}
+        browser: {type: boolean, description: "Ask with the Accept headers of browsers, for pages that vary on it."}
         async: {type: boolean, description: Queue the request and answer 202.}
         idempotency_key: {$ref: "#/components/schemas/Key"}
     Result:
@@ -506,6 +617,7 @@ components:
         status: {type: integer, description: "Of the origin's reply. A 404 can be a stored page."}
         reason: {type: string, description: Why the origin's reply was not stored.}
         explanation: {$ref: "#/components/schemas/Explanation"}
+        path: {type: string, description: "The page's, if it differs from the request's by a final slash."}
     Queued:
       type: object
       required: [outcome, idempotency_key]
@@ -532,6 +644,28 @@ components:
         number: {type: integer, format: int64, description: The purge's number in the ledger.}
         targets: {type: integer}
         replayed: {type: boolean, description: "The key was seen before, so nothing was purged this time."}
+
+    FastlyService:
+      type: object
+      required: [id, name]
+      properties:
+        id: {type: string}
+        name: {type: string}
+    FastlyKeys:
+      type: object
+      required: [surrogate_keys]
+      properties:
+        surrogate_keys: {type: array, minItems: 1, maxItems: 1000, items: {type: string}}
+    FastlyStatus:
+      type: object
+      required: [status, id]
+      properties:
+        status: {type: string, enum: [ok]}
+        id: {type: string, description: The purge's number in the ledger.}
+    FastlyIDs:
+      type: object
+      description: That number, under each tag.
+      additionalProperties: {type: string}
 
     Release:
       type: object
@@ -597,6 +731,7 @@ components:
         paths: {type: array, minItems: 1, maxItems: 1000, items: {$ref: "#/components/schemas/Path"}}
         host: {$ref: "#/components/schemas/Host"}
         force: {type: boolean, description: Render fresh pages too.}
+        browser: {type: boolean, description: "Ask with the Accept headers of browsers, for pages that vary on it."}
         idempotency_key: {$ref: "#/components/schemas/Key"}
     Batch:
       type: object
@@ -623,12 +758,22 @@ components:
         purge: {$ref: "#/components/schemas/PurgeResult"}
         queued: {type: array, items: {$ref: "#/components/schemas/QueuedPage"}}
         refused: {type: array, items: {$ref: "#/components/schemas/RefusedPage"}}
+        again_seconds: {type: number, description: How much later the purge and any regenerations are repeated.}
         skipped: {type: array, items: {type: string}, description: Why some of the webhook's templates gave no target.}
     Sitemap:
       type: object
       required: [pages]
       properties:
         pages: {type: array, items: {$ref: "#/components/schemas/SitemapPage"}}
+        skipped: {type: array, items: {$ref: "#/components/schemas/SkippedFile"}}
+    SkippedFile:
+      type: object
+      description: A file of an index, or some rows of a file, that gave no page.
+      required: [path, detail, failed]
+      properties:
+        path: {type: string}
+        detail: {type: string}
+        failed: {type: boolean, description: "It could not be read, so pages may be missing."}
     SitemapPage:
       type: object
       required: [path]

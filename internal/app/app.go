@@ -96,6 +96,8 @@ func New(ctx context.Context, cfg Config) (*App, error) {
 	a.control = control.New(control.Config{
 		Token:       s.AdminToken,
 		PurgeToken:  s.PurgeToken,
+		PurgeFrom:   s.PurgeFrom,
+		Hosts:       s.Hosts,
 		Coordinator: a.coordinator,
 		Origin:      a.origin,
 		Stats:       a.stats,

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 
@@ -17,6 +18,7 @@ type regeneration struct {
 	ETag        string `json:"etag,omitempty"`
 	Status      int    `json:"status,omitempty"`
 	Reason      string `json:"reason,omitempty"`
+	Path        string `json:"path,omitempty"`
 	Explanation string `json:"explanation,omitempty"`
 	Key         string `json:"idempotency_key,omitempty"`
 }
@@ -32,6 +34,7 @@ func regenerateCommand() *cobra.Command {
 	var req control.RegenerateRequest
 	cmd.Flags().BoolVar(&req.Force, "force", false, "render it even if it is fresh")
 	cmd.Flags().BoolVar(&req.Async, "async", false, "queue the work, and do not wait")
+	addBrowserFlag(cmd, &req.Browser)
 	addHostFlag(cmd, &req.Host)
 	addKeyFlag(cmd, &req.Key)
 	return operate(cmd, func(ctx context.Context, c *client, out *output, args []string) error {
@@ -40,6 +43,7 @@ func regenerateCommand() *cobra.Command {
 		if err := c.post(ctx, "/v1/regenerate", req, &r); err != nil {
 			return err
 		}
+		req.Path = cmp.Or(r.Path, req.Path)
 		return out.show(r, func() {
 			switch r.Outcome {
 			case string(isr.OutcomeRegenerated):

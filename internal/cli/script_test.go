@@ -67,6 +67,14 @@ func serveSite(w http.ResponseWriter, r *http.Request) {
 		io.WriteString(w, `<sitemapindex><sitemap><loc>https://www.example.com/blog.xml</loc></sitemap></sitemapindex>`)
 	case "/blog.xml":
 		io.WriteString(w, `<urlset><url><loc>https://www.example.com/blog/a</loc></url><url><loc>https://www.example.com/blog/b</loc></url></urlset>`)
+	case "/partial.xml":
+		io.WriteString(w, `<sitemapindex><sitemap><loc>/misspelt</loc></sitemap><sitemap><loc>/blog.xml</loc></sitemap></sitemapindex>`)
+	case "/empty.xml":
+		io.WriteString(w, `<urlset/>`)
+	case "/item":
+		http.Redirect(w, r, "/item/", http.StatusPermanentRedirect)
+	case "/negotiated":
+		w.Header().Set("Vary", "Accept")
 	case "/where":
 		fmt.Fprintf(w, "%s://%s as %s\n", r.Header.Get("X-Forwarded-Proto"), r.Header.Get("X-Forwarded-Host"), r.Host)
 	case "/named":

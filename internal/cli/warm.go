@@ -50,6 +50,7 @@ configured origin, whatever host a URL names.`,
 	from.addFlags(cmd)
 	var w warmer
 	cmd.Flags().BoolVar(&w.force, "force", false, "render pages even if they are fresh")
+	addBrowserFlag(cmd, &w.browser)
 	async := cmd.Flags().Bool("async", false, "put the pages on the queue, and do not wait")
 	concurrency := cmd.Flags().Int("concurrency", 4, "render `N` pages at a time")
 	cmd.MarkFlagsMutuallyExclusive("async", "concurrency")
@@ -64,7 +65,7 @@ configured origin, whatever host a URL names.`,
 		}
 		began := time.Now()
 		w.client, w.bar = c, newProgressBar(cmd.ErrOrStderr(), len(pages))
-		w.summary = warmSummary{Pages: len(pages), Outcomes: map[string]int{}, NotStored: []warmNote{}, Failures: []warmNote{}}
+		w.summary = warmSummary{Pages: len(pages), Outcomes: map[string]int{}, NotStored: []warmNote{}, Failures: []warmNote{}, Skipped: from.skipped}
 		if *async {
 			err = w.enqueue(ctx, pages)
 		} else {
@@ -82,8 +83,15 @@ configured origin, whatever host a URL names.`,
 		if err == nil && len(s.Failures) > 0 {
 			err = fmt.Errorf("%d of %s failed", len(s.Failures), count(s.Pages, "page"))
 		}
+		if i := slices.IndexFunc(s.Skipped, func(skip urllist.Skip) bool { return skip.Failed }); err == nil && i >= 0 {
+			err = fmt.Errorf("the sitemap %s could not be read, so its pages were not warmed", s.Skipped[i].Path)
+		}
 		return cmp.Or(out.show(s, func() { s.describe(out, time.Since(began)) }), err)
 	})
+}
+
+func addBrowserFlag(cmd *cobra.Command, browser *bool) {
+	cmd.Flags().BoolVar(browser, "browser", false, "ask as browsers do, for pages that vary on Accept")
 }
 
 // newProgressBar returns a bar that shows only on a terminal.
@@ -96,9 +104,9 @@ func newProgressBar(w io.Writer, total int) *progressbar.ProgressBar {
 }
 
 type warmer struct {
-	client *client
-	force  bool
-	bar    *progressbar.ProgressBar
+	client         *client
+	force, browser bool
+	bar            *progressbar.ProgressBar
 
 	mu      sync.Mutex
 	summary warmSummary
@@ -114,7 +122,7 @@ func (w *warmer) render(ctx context.Context, pages []urllist.Page, concurrency i
 		}
 		group.Go(func() error {
 			var r regeneration
-			err := w.client.post(running, "/v1/regenerate", control.RegenerateRequest{Path: page.Path, Host: page.Host, Force: w.force}, &r)
+			err := w.client.post(running, "/v1/regenerate", control.RegenerateRequest{Path: page.Path, Host: page.Host, Force: w.force, Browser: w.browser}, &r)
 			switch {
 			case err == nil && r.Status >= http.StatusBadRequest: // even if that was stored
 				w.note(page, outcomeFailed, fmt.Sprint("the origin answered ", r.Status))
@@ -140,7 +148,7 @@ func (w *warmer) enqueue(ctx context.Context, pages []urllist.Page) error {
 	for _, host := range slices.Sorted(maps.Keys(paths)) {
 		for part := range slices.Chunk(paths[host], queuePart) {
 			var batch control.Batch
-			err := w.client.post(ctx, "/v1/warm", control.WarmRequest{Paths: part, Host: host, Force: w.force}, &batch)
+			err := w.client.post(ctx, "/v1/warm", control.WarmRequest{Paths: part, Host: host, Force: w.force, Browser: w.browser}, &batch)
 			if isPageFault(err) { // all of them were refused
 				for _, path := range part {
 					batch.Refused = append(batch.Refused, control.RefusedPage{Path: path, Detail: err.Error()})
@@ -182,6 +190,7 @@ type warmSummary struct {
 	Outcomes  map[string]int `json:"outcomes"`
 	NotStored []warmNote     `json:"uncacheable"`
 	Failures  []warmNote     `json:"failures"`
+	Skipped   []urllist.Skip `json:"skipped,omitempty"`
 }
 
 type warmNote struct {
@@ -198,6 +207,11 @@ func (s warmSummary) describe(out *output, took time.Duration) {
 			out.linef("... and %d more, which --json lists", more)
 		}
 	}
+	var skipped []warmNote
+	for _, skip := range s.Skipped {
+		skipped = append(skipped, warmNote{skip.Path, skip.Detail})
+	}
+	list("skipped", skipped)
 	list(string(isr.OutcomeUncacheable), s.NotStored)
 	list(outcomeFailed, s.Failures)
 

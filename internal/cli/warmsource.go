@@ -20,6 +20,8 @@ import (
 type pageSources struct {
 	sitemaps, files, deploys []string
 	host                     string
+
+	skipped []urllist.Skip // in what they have read
 }
 
 func (s *pageSources) addFlags(cmd *cobra.Command) {
@@ -84,8 +86,11 @@ func (s *pageSources) file(ctx context.Context, c *client, stdin io.Reader, name
 // list reads a list or a sitemap. Those that an index names are read by the
 // API, which alone knows the origin.
 func (s *pageSources) list(ctx context.Context, c *client, name string, r io.Reader) ([]urllist.Page, error) {
-	pages, err := urllist.Read(ctx, r, func(ctx context.Context, path string) (io.ReadCloser, error) {
-		pages, err := s.sitemap(ctx, c, path)
+	list, err := urllist.Read(ctx, r, func(ctx context.Context, path string) (io.ReadCloser, error) {
+		pages, err := s.fetch(ctx, c, path)
+		if err != nil && strings.HasSuffix(err.Error(), urllist.ErrEmpty.Error()) {
+			err = urllist.ErrEmpty
+		}
 		var text strings.Builder
 		for _, p := range pages {
 			if p.Host != "" {
@@ -98,15 +103,25 @@ func (s *pageSources) list(ctx context.Context, c *client, name string, r io.Rea
 	if err != nil {
 		return nil, usagef("%s: %w", name, err)
 	}
-	return pages, nil
+	for _, skip := range list.Skipped {
+		skip.Path = cmp.Or(skip.Path, name)
+		s.skipped = append(s.skipped, skip)
+	}
+	return list.Pages, nil
 }
 
-func (s *pageSources) sitemap(ctx context.Context, c *client, location string) (pages []urllist.Page, err error) {
-	var sitemap control.Sitemap
-	err = c.get(ctx, "/v1/sitemap", query("path", location, "host", s.host), &sitemap)
+func (s *pageSources) sitemap(ctx context.Context, c *client, location string) ([]urllist.Page, error) {
+	pages, err := s.fetch(ctx, c, location)
 	if isPageFault(err) {
 		err = fmt.Errorf("%w; name the pages with --sitemap PATH or --file FILE", err)
 	}
+	return pages, err
+}
+
+func (s *pageSources) fetch(ctx context.Context, c *client, location string) (pages []urllist.Page, err error) {
+	var sitemap control.Sitemap
+	err = c.get(ctx, "/v1/sitemap", query("path", location, "host", s.host), &sitemap)
+	s.skipped = append(s.skipped, sitemap.Skipped...)
 	for _, p := range sitemap.Pages {
 		pages = append(pages, urllist.Page{Host: p.Host, Path: p.Path})
 	}

@@ -8,6 +8,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -24,6 +25,10 @@ type Config struct {
 	Token string
 	// PurgeToken, if set, opens only the routes that a site needs: to purge, announce releases and follow purges.
 	PurgeToken string
+	// PurgeFrom lists the peers that may send Varnish's methods with no token.
+	PurgeFrom []netip.Prefix
+	// Hosts is [isr.Config.Hosts].
+	Hosts []string
 
 	Coordinator *isr.Coordinator
 	Origin      http.Handler
@@ -79,6 +84,11 @@ func New(cfg Config) http.Handler {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		r.Body = http.MaxBytesReader(w, r.Body, MaxBodyBytes)
+		if route, h := a.pluginRoute(r); h != nil {
+			r.Pattern = route
+			a.fromPlugin(h).ServeHTTP(w, r)
+			return
+		}
 		mux.ServeHTTP(w, r)
 	})
 }

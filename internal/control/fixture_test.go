@@ -72,7 +72,7 @@ func fixtureOn(t *testing.T, account *awstest.AWS, options ...func(*isr.Config, 
 	}
 	for name, scheme := range map[string]webhook.Scheme{"standard": webhook.Standard, "hmac": webhook.HMAC, "token": webhook.Token} {
 		api.Webhooks[name] = must(webhook.New(webhook.Config{
-			Scheme: scheme, Secret: hookSecret, Paths: []string{"/blog/{slugs}"}, Regenerate: name == "standard",
+			Scheme: scheme, Secret: hookSecret, Paths: []string{"/blog/{slugs}"}, Regenerate: name == "standard", Again: new(time.Duration),
 		}))
 	}
 	for _, option := range options {

@@ -17,6 +17,7 @@ import (
 	"github.com/getkin/kin-openapi/routers/legacy"
 
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/purgeproto"
 	"github.com/regen/regen/isr"
 )
 
@@ -46,7 +47,7 @@ func conform(t *testing.T, r *http.Request, w *httptest.ResponseRecorder) {
 	escaped.URL.Path, escaped.URL.RawPath = r.URL.EscapedPath(), "" // the router would split a key at %2F
 	route, params, err := router.FindRoute(escaped)
 	if err != nil {
-		if w.Code != http.StatusNotFound && w.Code != http.StatusMethodNotAllowed {
+		if w.Code != http.StatusNotFound && w.Code != http.StatusMethodNotAllowed && !purgeproto.IsVarnish(r) {
 			t.Errorf("%s %s answered %d, but is not in openapi.yaml: %v", r.Method, r.URL, w.Code, err)
 		}
 		return
@@ -66,6 +67,8 @@ func conform(t *testing.T, r *http.Request, w *httptest.ResponseRecorder) {
 	}
 }
 
+var parameters = strings.NewReplacer("{key}", "k", "{id}", "s", "{url}", "a.example")
+
 // Each route that the document secures is there, and is refused without the token.
 func TestEveryRouteNeedsTheToken(t *testing.T) {
 	f := newFixture(t)
@@ -74,7 +77,7 @@ func TestEveryRouteNeedsTheToken(t *testing.T) {
 	var open []string
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
-			request := method + " " + strings.ReplaceAll(path, "{key}", "k")
+			request := method + " " + parameters.Replace(path)
 			if operation.Security != nil && len(*operation.Security) == 0 {
 				open = append(open, request)
 				continue
@@ -102,16 +105,20 @@ func TestEveryRouteNeedsTheToken(t *testing.T) {
 }
 
 // The purge token opens the routes that the document says, with or without an admin token beside it.
-func TestThePurgeTokenOpensThreeRoutes(t *testing.T) {
+func TestThePurgeTokenOpensOnlyItsRoutes(t *testing.T) {
 	both := newFixture(t)
 	alone := fixtureOn(t, both.AWS, func(_ *isr.Config, c *control.Config) { c.Token = "" })
 	unset := fixtureOn(t, both.AWS, func(_ *isr.Config, c *control.Config) { c.PurgeToken = " " })
-	bodies := map[string]string{"POST /v1/purge": `{"all":true}`, "POST /v1/releases": `{"id":"v1"}`, "POST /v1/ledger": `{}`}
+	bodies := map[string]string{
+		"POST /v1/purge": `{"all":true}`, "POST /v1/releases": `{"id":"v1"}`, "POST /v1/ledger": `{}`,
+		"GET /service/s": "", "POST /service/s/purge": `{"surrogate_keys":["a"]}`, "POST /service/s/purge/k": "",
+		"POST /service/s/purge_all": "", "POST /purge/a.example": "",
+	}
 	doc, _ := spec()
 	var opened []string
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
-			request := method + " " + strings.ReplaceAll(path, "{key}", "k")
+			request := method + " " + parameters.Replace(path)
 			send := func(f *fixture, status int, token string) string {
 				return f.call(status, request, bodies[request], "Authorization", "Bearer "+token).Body.String()
 			}

@@ -38,7 +38,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 	}{
 		{400, `unknown field "sofft"`, purge, `{"all":true,"sofft":true}`, nil},
 		{400, `unknown field "ALL"`, purge, `{"ALL":true}`, nil},
-		{400, "the fields are async, force, host, idempotency_key, path", regenerate, `{"url":"/a"}`, nil},
+		{400, "the fields are async, browser, force, host, idempotency_key, path", regenerate, `{"url":"/a"}`, nil},
 		{400, `unknown field "path"`, warm, `{"path":"/a"}`, nil},
 		{400, `"tags" is given twice`, purge, `{"tags":["blog"],"tags":["news"]}`, nil},
 		{400, `"paths" must be an array of strings`, purge, `{"paths":"/blog/a"}`, nil},
@@ -87,6 +87,13 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		{400, "8192", ledger, `{"paths":["` + longPath + `"]}`, nil},
 		{400, `"cursor" must be a string`, ledger, `{"cursor":0}`, nil},
 		{405, "takes POST", "GET /v1/ledger", "", nil},
+
+		{400, "not a list of tags", "BAN /", "", []string{"X-Cache-Tags", "blog.*"}},
+		{400, "1048576 bytes long", "BAN /", "", []string{"X-Cache-Tags", strings.Repeat("a", 1<<20)}},
+		{400, "1000", "BAN /", "", []string{"X-Cache-Tags", `blog|\d\d\d`}},
+		{400, "no tags", "POST /service/s/purge", "", nil},
+		{400, "1 to 256", "POST /service/s/purge", `{"surrogate_keys":["blog",""]}`, nil},
+		{405, "takes POST", "GET /service/s/purge_all", "", nil},
 
 		{401, "no Webhook-Signature", standard, payload, nil},
 		{401, "does not match", standard, payload, signed(time.Now(), `{}`)},

@@ -74,6 +74,9 @@ func (a *api) refuse(w http.ResponseWriter, r *http.Request, about subject, p Pr
 	if p.Status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="regen"`)
 	}
+	if r.Header["Fastly-Key"] != nil {
+		p.Msg = p.Detail
+	}
 	write(w, "application/problem+json", reply{p.Status, p})
 }
 

@@ -32,12 +32,12 @@ func (a *api) sitemap(r *http.Request) (reply, error) {
 		return reply{}, invalid("path must be the path or URL of a sitemap: %v", err)
 	}
 	f := fetcher{a.Origin, cmp.Or(query.Get("host"), parsed.Host)}
-	pages, err := urllist.Fetch(r.Context(), location, f.fetch)
+	list, err := urllist.Fetch(r.Context(), location, f.fetch)
 	if err != nil {
 		return reply{}, problem(http.StatusBadGateway, "read the sitemap: %v", err)
 	}
-	var out Sitemap
-	for _, page := range pages {
+	out := Sitemap{Skipped: list.Skipped}
+	for _, page := range list.Pages {
 		out.Pages = append(out.Pages, SitemapPage{page.Host, page.Path})
 	}
 	return ok(out, nil)

@@ -4,7 +4,11 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"net/http"
+	"net/netip"
+	"slices"
 	"strings"
+
+	"github.com/regen/regen/internal/purgeproto"
 )
 
 // A role is what a token may do. Each may do all that the one before may.
@@ -23,14 +27,14 @@ func (a *api) authorized(needed role, next http.Handler) http.Handler {
 		setting = "REGEN_PURGE_TOKEN or REGEN_ADMIN_TOKEN"
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		token, sent := bearer(r)
 		refuse := func(status int, format string, args ...any) {
 			a.refuse(w, r, subject{}, problem(status, format, args...))
 		}
-		switch has := a.roleOf(strings.TrimSpace(token)); {
+		switch has := a.roleOf(token); {
 		case a.Token == "" && (needed == admin || a.PurgeToken == ""):
 			refuse(http.StatusForbidden, "the control API is shut: start regen with REGEN_ADMIN_TOKEN set")
-		case !strings.EqualFold(scheme, "Bearer"):
+		case !sent:
 			refuse(http.StatusUnauthorized, "no token: send the header Authorization: Bearer <token>")
 		case has == nobody:
 			refuse(http.StatusUnauthorized, "wrong token: send the %s that regen was started with", setting)
@@ -40,6 +44,59 @@ func (a *api) authorized(needed role, next http.Handler) http.Handler {
 			next.ServeHTTP(w, r)
 		}
 	})
+}
+
+// fromPlugin lets through requests that have a token wherever a plugin can put
+// one, and Varnish's methods from a listed peer that has none.
+func (a *api) fromPlugin(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		refuse := func(status int, format string, args ...any) {
+			a.refuse(w, r, subject{}, problem(status, format, args...))
+		}
+		tokens, peer := pluginTokens(r), peerOf(r)
+		// A page in a browser can POST from its reader's address, but can't send these unasked.
+		byAddress := purgeproto.IsVarnish(r) && peer.IsValid()
+		switch {
+		case slices.ContainsFunc(tokens, func(token string) bool { return a.roleOf(token) >= purger }),
+			len(tokens) == 0 && byAddress && slices.ContainsFunc(a.PurgeFrom, func(p netip.Prefix) bool { return p.Contains(peer) }):
+			next.ServeHTTP(w, r)
+		case len(tokens) == 0 && byAddress:
+			refuse(http.StatusUnauthorized, "no token: send REGEN_PURGE_TOKEN %s; or, if the sender can't, list its address %s in purge_from", tokenPlaces, peer)
+		case a.Token == "" && a.PurgeToken == "":
+			refuse(http.StatusForbidden, "the control API is shut: start regen with REGEN_PURGE_TOKEN or REGEN_ADMIN_TOKEN set")
+		case len(tokens) == 0:
+			refuse(http.StatusUnauthorized, "no token: send REGEN_PURGE_TOKEN %s", tokenPlaces)
+		default:
+			refuse(http.StatusUnauthorized, "wrong token: send the REGEN_PURGE_TOKEN that regen was started with")
+		}
+	})
+}
+
+const tokenPlaces = "as a bearer token, a Basic password, Fastly-Key or X-Purge-Token"
+
+func pluginTokens(r *http.Request) []string {
+	tokens := slices.Concat(r.Header["Fastly-Key"], r.Header["X-Purge-Token"])
+	if _, password, ok := r.BasicAuth(); ok {
+		tokens = append(tokens, password)
+	}
+	if token, ok := bearer(r); ok {
+		tokens = append(tokens, token)
+	}
+	return tokens
+}
+
+func bearer(r *http.Request) (token string, ok bool) {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	return strings.TrimSpace(token), strings.EqualFold(scheme, "Bearer")
+}
+
+// peerOf returns the other end of a request's connection. On Lambda there is none: its address is a front end's word.
+func peerOf(r *http.Request) netip.Addr {
+	peer, err := netip.ParseAddrPort(r.RemoteAddr)
+	if err != nil || r.Context().Value(http.LocalAddrContextKey) == nil {
+		return netip.Addr{}
+	}
+	return peer.Addr().Unmap().WithZone("")
 }
 
 func (a *api) roleOf(token string) role {

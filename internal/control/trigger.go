@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"time"
 
@@ -24,7 +23,7 @@ func (a *api) regenerate(r *http.Request, about *subject) (reply, error) {
 		return reply{}, err
 	}
 	about.page, about.key = in.Path, in.Key
-	req := isr.Request{Path: in.Path, Host: in.Host, Force: in.Force, Key: in.Key}
+	req := isr.Request{Path: in.Path, Host: in.Host, Force: in.Force, Browser: in.Browser, Key: in.Key}
 	enqueue := func(outcome string) (reply, error) {
 		key, err := a.Coordinator.Enqueue(r.Context(), req)
 		about.key = cmp.Or(key, about.key)
@@ -63,49 +62,11 @@ func (a *api) warm(r *http.Request, about *subject) (reply, error) {
 	case len(in.Paths) > MaxPaths:
 		return reply{}, invalid("%d paths, and the limit is %d: send them in parts", len(in.Paths), MaxPaths)
 	}
-	batch, err := a.enqueueAll(r.Context(), in)
+	batch, err := a.enqueueAll(r.Context(), 0, in)
 	if err == nil && len(batch.Queued) == 0 {
 		err = batch.firstRefusal
 	}
 	return accepted(batch.Batch, err)
-}
-
-func (a *api) webhook(r *http.Request, about *subject) (reply, error) {
-	name := r.PathValue("name")
-	hook := a.Webhooks[name]
-	if hook == nil {
-		return reply{}, problem(http.StatusNotFound, "no such webhook: declare it under webhooks in the settings file")
-	}
-	about.webhook = name
-	body, err := readBody(r)
-	if err != nil {
-		return reply{}, err
-	}
-	d, err := hook.Receive(r.Header, body, time.Now())
-	if err != nil {
-		return reply{}, fmt.Errorf("webhook %q: %w", name, err)
-	}
-	receipt := Receipt{Batch: emptyBatch(), Skipped: d.Skipped}
-	if d.Empty() {
-		return accepted(receipt, nil)
-	}
-
-	key := derive(d.ID, "webhook", name)
-	about.key = key
-	purged, err := a.Coordinator.Purge(r.Context(), isr.Purge{
-		Paths: d.Paths, Prefixes: d.Prefixes, Tags: d.Tags, All: d.All, Soft: d.Soft, Host: d.Host, Key: key,
-	})
-	if err != nil {
-		return reply{}, fmt.Errorf("webhook %q: %w", name, err)
-	}
-	receipt.Purge = &purged
-	if !d.Regenerate {
-		return accepted(receipt, nil)
-	}
-	// Also after a replayed purge: the first delivery may have got no further.
-	batch, err := a.enqueueAll(r.Context(), WarmRequest{Paths: d.Paths, Host: d.Host, Key: key})
-	receipt.Batch = batch.Batch
-	return accepted(receipt, err)
 }
 
 type batch struct {
@@ -119,15 +80,15 @@ func emptyBatch() Batch { return Batch{Queued: []QueuedPage{}, Refused: []Refuse
 // enqueueAll queues each distinct path. One that is at fault is refused alone,
 // so that a bad line does not hold up a list. Any other failure is an error,
 // after which some paths may be queued, and the trigger is safe to repeat.
-func (a *api) enqueueAll(ctx context.Context, in WarmRequest) (batch, error) {
+func (a *api) enqueueAll(ctx context.Context, delay time.Duration, in WarmRequest) (batch, error) {
 	paths := urllist.Distinct(in.Paths)
 	keys, refusals := make([]string, len(paths)), make([]error, len(paths))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(enqueuers)
 	for i, path := range paths {
 		group.Go(func() (err error) {
-			req := isr.Request{Path: path, Host: in.Host, Force: in.Force, Key: derive(in.Key, "page", path)}
-			keys[i], err = a.Coordinator.Enqueue(ctx, req)
+			req := isr.Request{Path: path, Host: in.Host, Force: in.Force, Browser: in.Browser, Key: derive(in.Key, "page", path)}
+			keys[i], err = a.Coordinator.EnqueueAfter(ctx, delay, req)
 			if errors.Is(err, isr.ErrInvalid) || errors.Is(err, isr.ErrKeyReused) {
 				refusals[i], err = err, nil
 			}

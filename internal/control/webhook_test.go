@@ -4,13 +4,20 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"strconv"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
+	"github.com/regen/regen/internal/awstest"
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/webhook"
+	"github.com/regen/regen/isr"
 )
 
 const payload, id = `{"slugs":["a","b"]}`, "1" // of every delivery
@@ -70,4 +77,52 @@ func TestPingSucceedsAndSaysWhyNothingWasPurged(t *testing.T) {
 	mentions(t, fmt.Sprint(receipt.Skipped), "slugs")
 	equal(t, "purge", receipt.Purge, nil)
 	equal(t, "AWS calls", len(f.Calls()), 0)
+}
+
+// The CMS's API shows an edit only after the renders that its webhook has caused.
+func TestALaggingAPIIsPurgedAgain(t *testing.T) {
+	const again = 2 * time.Second
+	for name, queue := range map[string][]awstest.Option{"standard": nil, "FIFO": {awstest.FIFO()}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			f := fixtureOn(t, awstest.New(t, queue...), func(_ *isr.Config, c *control.Config) {
+				c.Webhooks["standard"] = must(webhook.New(webhook.Config{
+					Scheme: webhook.Standard, Secret: hookSecret, Paths: []string{"/blog/a"}, Regenerate: true, Again: new(again),
+				}))
+			})
+			shown := time.Now().Add(1500 * time.Millisecond)
+			f.origin.HandleFunc("/blog/a", func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("Cache-Control", "s-maxage=31536000")
+				fmt.Fprint(w, "edited: ", time.Now().After(shown))
+			})
+			for range 2 { // the second is the sender's retry
+				receipt := bodyOf[control.Receipt](f.call(202, "POST /v1/webhooks/standard", payload, signed(time.Now(), payload)...))
+				equal(t, "again_seconds", receipt.AgainSeconds, again.Seconds())
+			}
+
+			var workers sync.WaitGroup
+			for taken, deadline := 0, time.Now().Add(time.Minute); taken < 6 && time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+				for _, m := range f.Receive(t) {
+					taken++
+					workers.Go(func() { _ = f.coordinator.Consume(t.Context(), isr.Message(m), f.origin) }) // a duplicate may be in progress
+				}
+			}
+			workers.Wait()
+			w := httptest.NewRecorder()
+			f.coordinator.Middleware(f.origin).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/blog/a", nil))
+			equal(t, "the page", w.Body.String(), "edited: true")
+			equal(t, "purges", must(f.coordinator.Ledger(t.Context(), isr.LedgerQuery{})).Number, 2)
+			equal(t, "renders asked for", strings.Count(f.logged(), "request done")+strings.Count(f.logged(), "left on the queue"), 4)
+		})
+	}
+}
+
+func TestADeliveryFailsIfItsSecondPurgeIsNotQueued(t *testing.T) {
+	f := newFixture(t, func(_ *isr.Config, c *control.Config) {
+		c.Webhooks["token"] = must(webhook.New(webhook.Config{Scheme: webhook.Token, Secret: hookSecret, All: true}))
+	})
+	f.visit("/a", "MISS /a v1")
+	f.deny("sqs")
+	mentions(t, f.call(503, "POST /v1/webhooks/token", "", "Authorization", hookSecret).Body.String(), "second purge")
+	f.visit("/a", "MISS /a v2")
 }

@@ -3,6 +3,7 @@ package control
 import (
 	"cmp"
 
+	"github.com/regen/regen/internal/urllist"
 	"github.com/regen/regen/isr"
 )
 
@@ -17,11 +18,12 @@ const (
 // RegenerateRequest is the body of POST /v1/regenerate. The answer is a
 // [Result] with status 200, or [Queued] with status 202.
 type RegenerateRequest struct {
-	Path  string `json:"path"`
-	Host  string `json:"host,omitempty"`
-	Force bool   `json:"force,omitempty"`
-	Async bool   `json:"async,omitempty"`
-	Key   string `json:"idempotency_key,omitempty"`
+	Path    string `json:"path"`
+	Host    string `json:"host,omitempty"`
+	Force   bool   `json:"force,omitempty"`
+	Browser bool   `json:"browser,omitempty"`
+	Async   bool   `json:"async,omitempty"`
+	Key     string `json:"idempotency_key,omitempty"`
 }
 
 // Result is a regeneration that is done.
@@ -51,10 +53,11 @@ type Queued struct {
 
 // WarmRequest is the body of POST /v1/warm. The answer is a [Batch].
 type WarmRequest struct {
-	Paths []string `json:"paths"`
-	Host  string   `json:"host,omitempty"`
-	Force bool     `json:"force,omitempty"`
-	Key   string   `json:"idempotency_key,omitempty"`
+	Paths   []string `json:"paths"`
+	Host    string   `json:"host,omitempty"`
+	Force   bool     `json:"force,omitempty"`
+	Browser bool     `json:"browser,omitempty"`
+	Key     string   `json:"idempotency_key,omitempty"`
 }
 
 // Batch says what became of each page that a trigger named.
@@ -80,6 +83,8 @@ type Receipt struct {
 	// Purge is nil if the delivery named nothing to purge.
 	Purge *isr.PurgeResult `json:"purge,omitempty"`
 	Batch
+	// AgainSeconds is how much later all of that is done again, or 0.
+	AgainSeconds float64 `json:"again_seconds,omitempty"`
 	// Skipped says why some of the webhook's templates gave no target.
 	Skipped []string `json:"skipped,omitempty"`
 }
@@ -87,6 +92,8 @@ type Receipt struct {
 // Sitemap is the answer of GET /v1/sitemap.
 type Sitemap struct {
 	Pages []SitemapPage `json:"pages"`
+	// Skipped names what gave no page, such as a file of an index.
+	Skipped []urllist.Skip `json:"skipped,omitempty"`
 }
 
 // SitemapPage is one entry of a sitemap. Host is empty if the entry is a path.
@@ -100,6 +107,7 @@ type Problem struct { //nolint:errname // It is the RFC's word.
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail"`
+	Msg    string `json:"msg,omitempty"` // Detail again, where Fastly's clients look for it
 }
 
 // Error returns the problem's detail.

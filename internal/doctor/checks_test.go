@@ -97,6 +97,8 @@ func TestLinks(t *testing.T) {
 		{name: "in JSON", origin: linking(`{"next":"http:\/\/%s\/2"}`, true, "Content-Type: application/json"), settings: public, fails: "links", needs: needsPublic},
 		{name: "in a sitemap", origin: linking(`<loc>http://%s/</loc>`, true, "Content-Type: text/xml"), settings: public, fails: "links", needs: needsPublic},
 
+		{name: "a part that is left to the cache", origin: page(`<nav><esi:include src="/menu" /></nav>`), settings: public, fails: "esi", says: "render it in place"},
+
 		{name: "the origin is the public host", origin: linking(anchor, true), settings: "public_url: ORIGIN"},
 		{name: "an address in the text", origin: linking(`<p>http://%[1]s/</p><a href="https://other.example/?from=http://%[1]s/">`, true), settings: public},
 		{name: "another port of the machine", origin: page(`<a href="http://127.0.0.1:1/"><a href="/about">`), settings: public},

@@ -84,6 +84,10 @@ func Examine(ctx context.Context, site Site, page *url.URL) Report {
 			break // there is no page to look at
 		}
 	}
+	if page := e.visit.last(); page.esi {
+		detail, ok := fail("%s has an <esi:include>, which regen does not fill in, so visitors miss that part: have the origin render it in place; in Magento, remove the block's ttl", page.name())
+		report.Checks = append(report.Checks, Check{"esi", ok, detail})
+	}
 	if header := masked.Load(); header != nil {
 		detail, ok := fail("a reply repeats the value of %s, which visitors get masked: have the origin leave it out; or, if it is no secret, list only those that are in origin_secrets", header)
 		report.Checks = append(report.Checks, Check{"secrets", ok, detail})

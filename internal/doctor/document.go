@@ -17,6 +17,7 @@ type document struct {
 	assets []*url.URL // those of links that are scripts and style sheets
 	lang   string     // of the html element
 	text   string     // what a reader sees
+	esi    bool       // it leaves a part for the cache to fill in
 }
 
 // linkAttributes hold a URL, or start with one.
@@ -61,6 +62,7 @@ func (d *document) readMarkup(body []byte, textLinks bool) {
 }
 
 func (d *document) readTag(t html.Token) {
+	d.esi = d.esi || t.Data == "esi:include"
 	for _, a := range t.Attr {
 		if t.Data == "html" && a.Key == "lang" {
 			d.lang = a.Val

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -54,13 +55,14 @@ var formats = map[string]format{
 	"site":          {parse: parseSite},
 	"host":          {parse: parseHost},
 	"address":       {parse: parseAddress},
+	"network":       {parse: parseNetwork},
 	"pattern":       {parse: parsePattern},
 	"origin host":   oneOf(HostOrigin, HostPublic),
 	"origin header": {parse: parseOriginHeader},
 	"origin auth":   oneOf(AuthNone, AuthAWS),
 	"region":        {parse: matching(`^[a-z]+(-[a-z]+)+-\d+$`, `is not an AWS region, such as "eu-west-1"`)},
 	"idempotency":   oneOf(ByKey, ByContent),
-	"scheme":        oneOf(string(webhook.Standard), string(webhook.HMAC), string(webhook.Token)),
+	"scheme":        oneOf(webhook.Schemes()...),
 }
 
 const token = "^[\\w!#$%&'*+.^`|~-]+$" // RFC 9110, section 5.6.2
@@ -271,6 +273,22 @@ func parseAddress(s string) (any, error) {
 		return nil, errors.New("is not an address to listen on, such as 8080, 127.0.0.1:8080 or :8080")
 	}
 	return s, nil
+}
+
+// parseNetwork takes an address for the network of that one.
+func parseNetwork(s string) (any, error) {
+	network, err := netip.ParsePrefix(s)
+	if addr, notOne := netip.ParseAddr(s); notOne == nil {
+		addr = addr.Unmap()
+		network, err = addr.Prefix(addr.BitLen())
+	}
+	switch {
+	case err != nil || network.Addr().Is4In6():
+		return nil, errors.New("is not an IP address or a network, such as 10.0.3.7 or 10.0.3.0/24")
+	case network.Bits() == 0:
+		return nil, errors.New("would let anyone purge: give the sender's address or its network, such as 10.0.3.0/24")
+	}
+	return network, nil
 }
 
 // parameter matches the ways in which web frameworks name a segment.

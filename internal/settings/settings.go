@@ -8,6 +8,7 @@
 package settings
 
 import (
+	"net/netip"
 	"net/url"
 	"time"
 
@@ -49,6 +50,8 @@ type Settings struct {
 	AdminToken string `key:"admin_token,secret"`
 	// PurgeToken is a bearer token for the site, which may only purge, announce releases and follow purges.
 	PurgeToken string `key:"purge_token,secret"`
+	// PurgeFrom lists the addresses and networks that may send PURGE, PURGEKEYS and BAN with no token. Not on Lambda.
+	PurgeFrom []netip.Prefix `key:"purge_from,network"`
 
 	// Table is the name of the DynamoDB table.
 	Table string `key:"table,name"`
@@ -197,6 +200,8 @@ type Webhook struct {
 	Soft bool `key:"soft,bool"`
 	// Regenerate renders the paths again without waiting for a visitor.
 	Regenerate bool `key:"regenerate,bool"`
+	// Again is how much later it is all done again, for a CMS whose API lags its webhook: 5s by default. At 0, it is not.
+	Again *time.Duration `key:"again,duration"`
 }
 
 // defaults are those that the command needs to know. Package isr has the rest.

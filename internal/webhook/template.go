@@ -1,6 +1,7 @@
 package webhook
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -100,6 +101,28 @@ func parseTemplates(sources []string, escape escapeFunc) ([]template, error) {
 		}
 	}
 	return templates, nil
+}
+
+// parameter matches the ways in which web frameworks name a segment.
+var parameter = regexp.MustCompile(`/(:\w+[*+]?|\[+[.\w]+\]+)(/|$)`)
+
+// checkLiteral refuses a path or a prefix that is written as a pattern, and so would purge nothing.
+func checkLiteral(paths, prefixes []template) error {
+	for i, t := range slices.Concat(paths, prefixes) {
+		text := strings.TrimSpace(strings.Join(t.text, "x"))
+		if bare := strings.TrimRight(text, "*"); i >= len(paths) && strings.HasSuffix(bare, "/") {
+			text = bare // which a purge takes for the same prefix
+		}
+		if strings.Contains(text, "*") {
+			before, _, _ := strings.Cut(t.source, "*")
+			folder := cmp.Or(before[:max(strings.LastIndex(before, "/"), 0)], "/")
+			return fmt.Errorf("%q is not a pattern: to purge all that is below a path, write prefixes: [%q]; a real * is %%2A", t.source, folder)
+		}
+		if parameter.MatchString(text) {
+			return fmt.Errorf("%q has a named segment: write a field of the payload, as in /blog/{entry.slug}, or purge a prefix", t.source)
+		}
+	}
+	return nil
 }
 
 func plainValue(value string) string { return value }

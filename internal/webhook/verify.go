@@ -3,12 +3,15 @@ package webhook
 import (
 	"cmp"
 	"crypto/hmac"
+	"crypto/sha1"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"hash"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -25,10 +28,19 @@ const (
 	// HMAC is an HMAC-SHA256 of the body in a header, in hex or base64, with or
 	// without "sha256=". GitHub's and Shopify's headers need not be named.
 	HMAC Scheme = "hmac-sha256"
+	// HMACSHA1 is the same with SHA-1 and "sha1=". Storyblok's header need not be named.
+	HMACSHA1 Scheme = "hmac-sha1"
+	// Ghost is "sha256=HEX, t=MS": an HMAC-SHA256 of the body and then that time.
+	Ghost Scheme = "ghost"
 	// Token is the secret itself in a header, by default Authorization, with or
 	// without "Bearer ".
 	Token Scheme = "token"
 )
+
+// Schemes lists them by name.
+func Schemes() []string {
+	return []string{string(Standard), string(HMAC), string(HMACSHA1), string(Ghost), string(Token)}
+}
 
 // tolerance is how far a signed timestamp may be from now.
 const tolerance = 5 * time.Minute
@@ -37,6 +49,8 @@ var (
 	usualHeaders = map[Scheme][]string{
 		Standard: {"Webhook-Signature"},
 		HMAC:     {"X-Hub-Signature-256", "X-Shopify-Hmac-Sha256"},
+		HMACSHA1: {"Webhook-Signature"},
+		Ghost:    {"X-Ghost-Signature"},
 		Token:    {"Authorization"},
 	}
 	usualIDHeaders = []string{"Webhook-Id", "X-GitHub-Delivery", "X-Shopify-Webhook-Id", "X-Contentful-Idempotency-Key", "Idempotency-Key"}
@@ -75,11 +89,15 @@ func newVerifier(c Config) (verifier, error) {
 		}
 		v.check = checkStandard(signer)
 	case HMAC:
-		v.check = checkHMAC(secret)
+		v.check = checkHMAC(sha256.New, "sha256=", secret)
+	case HMACSHA1:
+		v.check = checkHMAC(sha1.New, "sha1=", secret)
+	case Ghost:
+		v.check = checkGhost(secret)
 	case Token:
 		v.check = checkToken(secret)
 	default:
-		return v, fmt.Errorf("unknown scheme %q: use %s, %s or %s", c.Scheme, Standard, HMAC, Token)
+		return v, fmt.Errorf("unknown scheme %q: use one of %s", c.Scheme, strings.Join(Schemes(), ", "))
 	}
 	return v, nil
 }
@@ -113,20 +131,38 @@ func checkStandard(signer *standardwebhooks.Webhook) checkFunc {
 		if signer.VerifyIgnoringTimestamp(body, header) != nil {
 			return errSignature
 		}
-		if sent < now.Add(-tolerance).Unix() || sent > now.Add(tolerance).Unix() {
-			return fmt.Errorf("its timestamp %d is more than %v from now (%d): it is a replay, or a clock is wrong", sent, tolerance, now.Unix())
-		}
-		return nil
+		return checkTime(sent, now)
 	}
 }
 
-func checkHMAC(secret string) checkFunc {
+// checkTime takes a signed time in epoch seconds.
+func checkTime(sent int64, now time.Time) error {
+	if sent < now.Add(-tolerance).Unix() || sent > now.Add(tolerance).Unix() {
+		return fmt.Errorf("its timestamp %d is more than %v from now (%d): it is a replay, or a clock is wrong", sent, tolerance, now.Unix())
+	}
+	return nil
+}
+
+func checkGhost(secret string) checkFunc {
+	signed := checkHMAC(sha256.New, "sha256=", secret)
+	return func(proof string, header http.Header, body []byte, now time.Time) error {
+		signature, rest, _ := strings.Cut(proof, ",")
+		stamp := strings.TrimPrefix(strings.TrimSpace(rest), "t=")
+		millis, err := strconv.ParseInt(stamp, 10, 64)
+		if err != nil {
+			return errors.New(`the signature is not of the form "sha256=HEX, t=MILLISECONDS"`)
+		}
+		return cmp.Or(signed(signature, header, slices.Concat(body, []byte(stamp)), now), checkTime(millis/1000, now))
+	}
+}
+
+func checkHMAC(algorithm func() hash.Hash, prefix, secret string) checkFunc {
 	return func(proof string, _ http.Header, body []byte, _ time.Time) error {
-		mac := hmac.New(sha256.New, []byte(secret))
+		mac := hmac.New(algorithm, []byte(secret))
 		mac.Write(body)
-		proof = strings.TrimPrefix(proof, "sha256=")
+		proof = strings.TrimPrefix(proof, prefix)
 		decode := base64.StdEncoding.DecodeString
-		if len(proof) == hex.EncodedLen(sha256.Size) {
+		if len(proof) == hex.EncodedLen(mac.Size()) {
 			decode = hex.DecodeString
 		}
 		if got, err := decode(proof); err != nil || !hmac.Equal(got, mac.Sum(nil)) {

@@ -4,6 +4,7 @@ package webhook
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -22,8 +23,13 @@ var (
 	ErrPayload = errors.New("unusable payload")
 )
 
-// maxTargets is the most that one purge may name.
-const maxTargets = 1000
+const (
+	// maxTargets is the most that one purge may name.
+	maxTargets = 1000
+
+	usualAgain = 5 * time.Second
+	maxAgain   = 90 * time.Second // within what the queue allows
+)
 
 // Config declares one webhook.
 //
@@ -48,6 +54,8 @@ type Config struct {
 
 	Soft       bool
 	Regenerate bool
+	// Again is how much later the purge is made again: nil for 5 s, and 0 for never.
+	Again *time.Duration
 }
 
 // A Delivery is the purge that a verified request asks for.
@@ -65,6 +73,9 @@ type Delivery struct {
 	Soft bool
 	// Regenerate asks for Paths to be rendered again after the purge.
 	Regenerate bool
+	// Again, unless 0, asks for the same once more after this long. A render that
+	// follows the first purge may still get the old content from the sender's API.
+	Again time.Duration
 
 	// Skipped says why templates gave no target, for the sender's delivery log.
 	Skipped []string
@@ -83,6 +94,7 @@ type Hook struct {
 	paths, prefixes, tags []template
 	host                  template
 	all, soft, regenerate bool
+	again                 time.Duration
 }
 
 // New checks a Config.
@@ -91,19 +103,21 @@ func New(c Config) (*Hook, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &Hook{verifier: v, when: conditions(c.When), all: c.All, soft: c.Soft, regenerate: c.Regenerate}
+	h := &Hook{verifier: v, when: conditions(c.When), all: c.All, soft: c.Soft, regenerate: c.Regenerate, again: *cmp.Or(c.Again, new(usualAgain))}
 	var errs [4]error
 	h.paths, errs[0] = parseTemplates(c.Paths, pathValue)
 	h.prefixes, errs[1] = parseTemplates(c.Prefixes, pathValue)
 	h.tags, errs[2] = parseTemplates(c.Tags, plainValue)
 	h.host, errs[3] = parseTemplate(c.Host, plainValue)
-	switch err := errors.Join(errs[:]...); {
+	switch err := errors.Join(append(errs[:], checkLiteral(h.paths, h.prefixes))...); {
 	case err != nil:
 		return nil, err
 	case !c.All && len(c.Paths)+len(c.Prefixes)+len(c.Tags) == 0:
 		return nil, errors.New("it purges nothing: give it paths, prefixes, tags or all")
 	case c.Regenerate && len(c.Paths) == 0:
 		return nil, errors.New("regenerate renders the webhook's paths again, and it has none: add paths")
+	case h.again > maxAgain:
+		return nil, fmt.Errorf("again is %v, and the limit is %v", h.again, maxAgain)
 	}
 	return h, nil
 }
@@ -137,7 +151,7 @@ func (h *Hook) targets(body []byte) (Delivery, error) {
 	}
 
 	e := expansion{payload: payload}
-	d := Delivery{All: h.all, Soft: h.soft, Regenerate: h.regenerate}
+	d := Delivery{All: h.all, Soft: h.soft, Regenerate: h.regenerate, Again: h.again}
 	if h.host.source != "" {
 		// Without its host, a purge would land on the wrong tenant.
 		hosts := e.expand(h.host)

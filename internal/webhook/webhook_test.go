@@ -36,6 +36,8 @@ const (
 	secret    = "s3cret-value"
 	hexMAC    = "5c883cdfb51178413228458f7ee4027d0810eacbd5cb6f25a912f535cd91eff3"
 	base64MAC = "XIg837UReEEyKEWPfuQCfQgQ6svVy28lqRL1Nc2R7/M="
+	sha1MAC   = "8621b52ad3cd5623a40a556cca707072ffc1c265"
+	ghostMAC  = "sha256=d18cdb9ad4a1428984e6f5a84a7372f4906875240c3902adf3d51af52d761e15" // at 123 ms past signedAt
 
 	standardSecret = "whsec_czNjcmV0LXZhbHVl"
 	standardMAC    = "v1,Zq7fkbsHpwS25WigL5TLfZymZnfYARuULTD/Wj6fCRk=" // for the id msg_1, at signedAt
@@ -52,6 +54,8 @@ func TestVerification(t *testing.T) {
 	mac := webhook.Config{Scheme: webhook.HMAC, Secret: secret}
 	token := webhook.Config{Scheme: webhook.Token, Secret: secret}
 	named := webhook.Config{Scheme: webhook.Token, Secret: secret, Header: "X-Secret", IDHeader: "X-Id"}
+	ghost := webhook.Config{Scheme: webhook.Ghost, Secret: secret}
+	sha1 := webhook.Config{Scheme: webhook.HMACSHA1, Secret: secret}
 	good := standard("msg_1", "1700000000", standardMAC)
 
 	for name, tt := range map[string]struct {
@@ -75,6 +79,15 @@ func TestVerification(t *testing.T) {
 		"HMAC, cut":              {config: mac, header: headers("X-Hub-Signature-256", hexMAC[:32]), err: "does not match"},
 		"HMAC, only the prefix":  {config: mac, header: headers("X-Hub-Signature-256", "sha256="), err: "does not match"},
 		"HMAC, missing":          {config: mac, header: headers("Authorization", secret), err: "no X-Hub-Signature-256"},
+		"Ghost":                  {config: ghost, header: headers("X-Ghost-Signature", ghostMAC+", t=1700000000123"), later: 5 * time.Minute},
+		"Ghost, old":             {config: ghost, header: headers("X-Ghost-Signature", ghostMAC+", t=1700000000123"), later: 301 * time.Second, err: "timestamp 1700000000"},
+		"Ghost, redated":         {config: ghost, header: headers("X-Ghost-Signature", ghostMAC+", t=1700000000124"), err: "does not match"},
+		"Ghost, another body":    {config: ghost, header: headers("X-Ghost-Signature", ghostMAC+", t=1700000000123"), extra: " ", err: "does not match"},
+		"Ghost, the body alone":  {config: ghost, header: headers("X-Ghost-Signature", "sha256="+hexMAC+", t=1700000000123"), err: "does not match"},
+		"Ghost, no time":         {config: ghost, header: headers("X-Ghost-Signature", "sha256="+hexMAC), err: "t=MILLISECONDS"},
+		"Storyblok":              {config: sha1, header: headers("Webhook-Signature", sha1MAC)},
+		"SHA-1, another body":    {config: sha1, header: headers("Webhook-Signature", sha1MAC), extra: " ", err: "does not match"},
+		"SHA-1 for SHA-256":      {config: mac, header: headers("X-Hub-Signature-256", sha1MAC), err: "does not match"},
 		"token":                  {config: token, header: headers("Authorization", "bearer "+secret)},
 		"token, wrong":           {config: token, header: headers("Authorization", "Bearer "+secret+"x"), err: "token is wrong"},
 		"token, empty":           {config: token, header: headers("Authorization", "Bearer "), err: "token is wrong"},
@@ -166,14 +179,19 @@ func TestUnusablePayloads(t *testing.T) {
 
 func TestBadConfigs(t *testing.T) {
 	for want, c := range map[string]webhook.Config{
-		"secret is empty":   {Scheme: webhook.Token, Secret: " ", All: true},
-		"unknown scheme":    {Scheme: "md5", Secret: secret, All: true},
-		"must be base64":    {Scheme: webhook.Standard, Secret: secret, All: true},
-		"fixes its headers": {Scheme: webhook.Standard, Secret: standardSecret, Header: "X", All: true},
-		"purges nothing":    {Scheme: webhook.Token, Secret: secret},
-		"add paths":         {Scheme: webhook.Token, Secret: secret, All: true, Regenerate: true},
-		"single braces":     {Scheme: webhook.Token, Secret: secret, Paths: []string{"/{{slug}}"}},
-		"is empty":          {Scheme: webhook.Token, Secret: secret, Prefixes: []string{""}},
+		"secret is empty":      {Scheme: webhook.Token, Secret: " ", All: true},
+		"unknown scheme":       {Scheme: "md5", Secret: secret, All: true},
+		"must be base64":       {Scheme: webhook.Standard, Secret: secret, All: true},
+		"fixes its headers":    {Scheme: webhook.Standard, Secret: standardSecret, Header: "X", All: true},
+		"purges nothing":       {Scheme: webhook.Token, Secret: secret},
+		"add paths":            {Scheme: webhook.Token, Secret: secret, All: true, Regenerate: true},
+		"single braces":        {Scheme: webhook.Token, Secret: secret, Paths: []string{"/{{slug}}"}},
+		`prefixes: ["/topic"]`: {Scheme: webhook.Token, Secret: secret, Paths: []string{"/topic/*"}},
+		`prefixes: ["/{l}"]`:   {Scheme: webhook.Token, Secret: secret, Prefixes: []string{"/a/*", "/{l}/*/feed"}},
+		`prefixes: ["/"]`:      {Scheme: webhook.Token, Secret: secret, Prefixes: []string{"/topic*"}},
+		"named segment":        {Scheme: webhook.Token, Secret: secret, Paths: []string{"/blog/[slug]"}},
+		"the limit is 1m30s":   {Scheme: webhook.Token, Secret: secret, All: true, Again: new(time.Hour)},
+		"is empty":             {Scheme: webhook.Token, Secret: secret, Prefixes: []string{""}},
 	} {
 		if _, err := webhook.New(c); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
 			t.Errorf("got %v, want %q", err, want)
