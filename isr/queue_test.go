@@ -210,3 +210,42 @@ func TestHintFindsAHostThatIsAnIPv6Address(t *testing.T) {
 	a.work()
 	a.get("http://[::1]:8080/a").is("HIT v2")
 }
+
+func TestWorkIsPutOff(t *testing.T) {
+	for name, kind := range queueKinds {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, kind...)
+			a := w.start()
+			a.get("/a").is("MISS v1")
+			w.Reset()
+			equal(t, "error", a.PurgeAfter(t.Context(), time.Minute, isr.Purge{Paths: []string{"/a"}}), nil)
+			var sent struct {
+				MessageBody  string
+				DelaySeconds int
+			}
+			equal(t, "error", json.Unmarshal(w.Calls()[0].Body, &sent), nil)
+			m := isr.Message{ID: "1", Body: sent.MessageBody}
+
+			if name == "standard" {
+				equal(t, "DelaySeconds", sent.DelaySeconds, 60)
+				equal(t, "what the first release reads", m.Body, `{"v":1,"kind":"purge","paths":["/a"]}`)
+			} else {
+				equal(t, "DelaySeconds, which FIFO refuses", sent.DelaySeconds, 0)
+				early, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+				defer cancel()
+				equal(t, "the worker waits", errors.Is(a.Consume(early, m, w), context.DeadlineExceeded), true)
+			}
+			a.get("/a").is("HIT v1")
+			w.advance(time.Minute)
+			equal(t, "error", a.Consume(t.Context(), m, w), nil)
+			a.get("/a").is("MISS v2")
+
+			for _, err := range []error{
+				a.PurgeAfter(t.Context(), time.Hour, isr.Purge{All: true}), a.PurgeAfter(t.Context(), time.Second, isr.Purge{}),
+				a.Consume(t.Context(), isr.Message{Body: `{"path":"/a","not_before":"2100-01-01T00:00:00Z"}`}, w),
+			} {
+				equal(t, fmt.Sprint(err, " is invalid"), errors.Is(err, isr.ErrInvalid), true)
+			}
+		})
+	}
+}

@@ -1,6 +1,11 @@
 package settings
 
 import (
+	"crypto/hmac"
+	"crypto/sha1"
+	"crypto/sha256"
+	"fmt"
+	"hash"
 	"maps"
 	"net/http"
 	"reflect"
@@ -18,23 +23,27 @@ const (
 	webhooksPage = "../../docs/webhooks.md"
 )
 
-// examples loads each YAML example of a page, with every secret set.
-func examples(t *testing.T, page string) []*Settings {
+// examples loads each YAML example of a page.
+func examples(t *testing.T, page string) (all []*Settings) {
 	t.Helper()
-	src := Source{Env: func(name string) string {
+	for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(read(t, page), -1) {
+		all = append(all, example(t, block[1]))
+	}
+	return all
+}
+
+// example loads a file with every secret set.
+func example(t *testing.T, text string) *Settings {
+	t.Helper()
+	if err := validate(t, text); err != nil {
+		t.Errorf("%s\n%v", text, err)
+	}
+	return mustParse(t, text, Source{Env: func(name string) string {
 		if strings.HasPrefix(name, "REGEN_") {
 			return ""
 		}
 		return testSecret
-	}}
-	var all []*Settings
-	for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(read(t, page), -1) {
-		all = append(all, mustParse(t, block[1], src))
-		if err := validate(t, block[1]); err != nil {
-			t.Errorf("%s\n%v", block[1], err)
-		}
-	}
-	return all
+	}})
 }
 
 func TestTheManualHasEveryKeyAndItsExamplesLoad(t *testing.T) {
@@ -56,8 +65,8 @@ func TestTheManualHasEveryKeyAndItsExamplesLoad(t *testing.T) {
 
 func TestTheRecipesForCMSs(t *testing.T) {
 	hooks := map[string]*webhook.Hook{}
-	for _, s := range examples(t, webhooksPage) {
-		more, err := s.Hooks()
+	for _, entry := range regexp.MustCompile("\\| `(\\w+: \\{scheme.*?)` \\|").FindAllStringSubmatch(read(t, webhooksPage), -1) {
+		more, err := example(t, "webhooks:\n  "+entry[1]).Hooks()
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -65,6 +74,15 @@ func TestTheRecipesForCMSs(t *testing.T) {
 	}
 	strapi := http.Header{"Authorization": {"Bearer " + testSecret}}
 	contentful := http.Header{"X-Regen-Secret": {testSecret}, "X-Contentful-Idempotency-Key": {"9f2c"}}
+	signed := func(name, format string, algorithm func() hash.Hash, text string) http.Header {
+		mac := hmac.New(algorithm, []byte(testSecret))
+		mac.Write([]byte(text))
+		return http.Header{name: {fmt.Sprintf(format, mac.Sum(nil))}}
+	}
+	const (
+		changed = `{"event":"site.changed"}`
+		moved   = `{"action":"moved","space_id":1,"story_id":7,"full_slug":"blog/new","old_full_slug":"blog/old"}`
+	)
 
 	for _, tt := range []struct {
 		hook    string
@@ -85,8 +103,16 @@ func TestTheRecipesForCMSs(t *testing.T) {
 			"contentful", contentful, `{"sys":{"type":"DeletedEntry","id":"e1","contentType":{"sys":{"id":"post"}}}}`,
 			webhook.Delivery{ID: "9f2c", Tags: []string{"entry-e1", "type-post"}, Regenerate: true},
 		},
+		{"ghost", signed("X-Ghost-Signature", "sha256=%x, t=5000", sha256.New, changed+"5000"), changed, webhook.Delivery{All: true}},
+		{
+			"storyblok", signed("Webhook-Signature", "%x", sha1.New, moved), moved,
+			webhook.Delivery{Paths: []string{"/blog/new", "/blog/old"}, Tags: []string{"story-7"}, Regenerate: true},
+		},
 	} {
-		got, err := hooks[tt.hook].Receive(tt.header, []byte(tt.payload), time.Time{})
+		if !tt.want.Empty() {
+			tt.want.Again = 5 * time.Second
+		}
+		got, err := hooks[tt.hook].Receive(tt.header, []byte(tt.payload), time.Unix(5, 0))
 		if got.Skipped = nil; err != nil || !reflect.DeepEqual(got, tt.want) {
 			t.Errorf("%s with %s:\n got %+v, %v\nwant %+v", tt.hook, tt.payload, got, err, tt.want)
 		}

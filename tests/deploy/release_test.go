@@ -55,6 +55,13 @@ func (s *site) usePurgeToken(t *testing.T) {
 	content := s.edit()
 	s.asSite(t, http.StatusOK, http.MethodPost, "/v1/purge", `{"paths": ["/by-the-site"]}`)
 	s.awaitPage(t, "/by-the-site", content)
+
+	content = s.edit()
+	if res := s.do(t, http.MethodPost, s.stack["ApiUrl"]+"service/regen/purge", "", "Fastly-Key", s.secrets["PurgeToken"], "Surrogate-Key", "pages"); res.status != http.StatusOK {
+		t.Errorf("a purge as for Fastly: %+v", res)
+	}
+	s.awaitPage(t, "/by-the-site", content)
+
 	s.asSite(t, http.StatusOK, http.MethodPost, "/v1/ledger", `{"tags": ["pages"]}`)
 	s.asSite(t, http.StatusForbidden, http.MethodGet, "/v1/pages", "")
 	s.asSite(t, http.StatusForbidden, http.MethodPost, "/v1/regenerate", `{"path": "/a"}`)

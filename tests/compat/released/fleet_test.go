@@ -75,6 +75,7 @@ func (s *site) origin(t *testing.T, name string) string {
 		h, path := w.Header(), r.URL.Path
 		h.Set("Content-Type", "text/plain")
 		h.Set("Cache-Tag", "tag"+path)
+		h.Set("Xkey", "xkey"+path)
 		h.Set("Cache-Control", "s-maxage=3600, stale-while-revalidate=3600")
 		switch {
 		case strings.HasSuffix(path, "/dropped") && version == 1:

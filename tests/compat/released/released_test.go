@@ -3,6 +3,7 @@
 package released
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -25,6 +26,7 @@ func TestTheReleaseAndThisCodeShareAStore(t *testing.T) {
 			t.Run("pages", p.testPages)
 			t.Run("markers", p.testMarkers)
 			t.Run("purges", p.testPurges)
+			t.Run("a tag field that only this code reads", p.testNewTagField)
 			t.Run("a soft purge", p.testSoftPurge)
 			t.Run("hints", p.testHints)
 			t.Run("queued requests", p.testQueuedRequests)
@@ -101,6 +103,19 @@ func (p pair) testPurges(t *testing.T) {
 			p.a.expect(t, v.url(), v.shows("HIT b v2"), v.header...)
 		}
 	}
+}
+
+func (p pair) testNewTagField(t *testing.T) {
+	const path = "/field/plain"
+	p.share(t, []visit{{path: path}})
+	resp, err := http.Head(p.b.Site + path)
+	check(t, err)
+	defer resp.Body.Close()
+	if got := resp.Header.Get("Xkey"); got != "" {
+		t.Errorf("a visitor got Xkey: %s", got)
+	}
+	p.a.post(t, "/v1/purge", map[string]any{"tags": []string{"xkey" + path}})
+	p.b.expect(t, path, "MISS b v1")
 }
 
 func (p pair) testSoftPurge(t *testing.T) {
