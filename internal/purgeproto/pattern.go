@@ -52,10 +52,10 @@ func hostPattern(pattern string) ([]string, error) {
 // read returns the distinct names in a pattern by their shape, or that it matches all.
 // It is an error if any part of the pattern has none of the shapes.
 func read(pattern, wanted string, shapes ...*regexp.Regexp) (names map[*regexp.Regexp][]string, all bool, err error) {
-	refuse := func(cause error) error { return fmt.Errorf("the pattern %.80q is not %s: %w", pattern, wanted, cause) }
+	refusal := fmt.Errorf("the pattern %.80q is not %s", pattern, wanted)
 	spellings, err := spell(pattern)
 	if err != nil {
-		return nil, false, refuse(err)
+		return nil, false, fmt.Errorf("%w: %w", refusal, err)
 	}
 	if slices.ContainsFunc(spellings, everything.MatchString) {
 		return nil, true, nil
@@ -63,8 +63,11 @@ func read(pattern, wanted string, shapes ...*regexp.Regexp) (names map[*regexp.R
 	names = map[*regexp.Regexp][]string{}
 	for _, s := range spellings {
 		i := slices.IndexFunc(shapes, func(shape *regexp.Regexp) bool { return shape.MatchString(s) })
-		if i < 0 {
-			return nil, false, refuse(fmt.Errorf("it matches %.80q", asWritten.Replace(s)))
+		switch {
+		case i < 0 && len(spellings) > 1:
+			return nil, false, fmt.Errorf("%w: it matches %.80q", refusal, asWritten.Replace(s))
+		case i < 0:
+			return nil, false, refusal
 		}
 		names[shapes[i]] = append(names[shapes[i]], shapes[i].FindStringSubmatch(s)[1])
 	}
