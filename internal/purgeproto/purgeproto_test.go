@@ -69,6 +69,31 @@ func TestPatterns(t *testing.T) {
 	}
 }
 
+func request(line string, headers ...string) *http.Request {
+	method, target, _ := strings.Cut(line, " ")
+	r := httptest.NewRequest(method, target, http.NoBody)
+	for pair := range slices.Chunk(headers, 2) {
+		r.Header.Add(pair[0], pair[1])
+	}
+	return r
+}
+
+func TestWhatIsAPatternAndWhatIsNot(t *testing.T) {
+	for want, r := range map[string]*http.Request{
+		"prefixes[/wiki/Go_(game)/]": request("PURGE /wiki/Go_(game)/*"),
+		"prefixes[/c++/]":            request("PURGE /c++/.*", "X-Purge-Method", "regex"),
+		"prefixes[/a/ /b/]":          request("BAN /(a%7Cb)/.*"),
+		"prefixes[/blog/]":           request("PURGE /blog/.*$"),
+		"paths[/a%2Ab(c)]":           request("PURGE /a%2Ab(c)", "X-Api-Key", "k", "X-Stage", "live", "X-Datadog-Tags", "_dd.p.dm=-0"),
+		"tags[a b]":                  request("BAN /", "Xkey", "(^|,)(a|b)(,|$)"),
+		"tags[a|b c]":                request("PURGE /", "Xkey", "a|b", "Xkey", "c"),
+	} {
+		if req, err := Varnish(r); show(req.purge) != want || err != nil {
+			t.Errorf("%s %s is %q, %v; want %q", r.Method, r.URL, show(req.purge), err, want)
+		}
+	}
+}
+
 // As many tags as a purge may name are read, in the form that takes most work.
 func TestALongList(t *testing.T) {
 	var tags []string
@@ -93,7 +118,8 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{"too much to be listed", "BAN /", []string{tags, `a\x03`}},
 		{"too much to be listed", "BAN /", []string{tags, strings.Repeat("(a|b)", 40)}},
 		{`it matches ""`, "BAN /", []string{tags, "a|"}},
-		{`it matches "a,b"`, "BAN /", []string{tags, "a,b"}},
+		{"not a list of tags", "BAN /", []string{tags, "a,b"}},
+		{"nested more than 16", "BAN /", []string{tags, strings.Repeat("(", 17) + "a" + strings.Repeat(")", 17)}},
 		{"flags", "BAN /", []string{tags, "(?i)a"}},
 		{"missing closing )", "BAN /", []string{tags, "(a"}},
 		{"invalid UTF-8", "BAN /", []string{tags, "caf\xe9"}},
@@ -109,22 +135,22 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{"list of hosts", "BAN /", []string{"X-Url", ".*", "X-Host", `.*\.example`}},
 		{"by their type", "BAN /", []string{"X-Url", ".*", "X-Content-Type", "image/.*"}},
 		{"both say", "BAN /", []string{"X-Url", "^/a/", tags, "a"}},
-		{"both say", "BAN /", []string{tags, "a", tags, "b"}},
+		{"sent twice", "BAN /", []string{tags, "a", tags, "b"}},
+		{"only a BAN may", "PURGE /", []string{"Xkey", "(^|,)(a|b)(,|$)"}},
+		{"whole segments", "PURGE /blog/*/feed", nil},
 
 		{"names no pages", "BAN /", nil},
 		{"names no pages", "BAN /tags", nil},
 		{"xkey-purge", "PURGEKEYS /", nil},
 		{"needs X-Cache-Tags-Pattern", "PURGE /", []string{"X-Purge-Method", "tags"}},
 		{`"glob"`, "PURGE /", []string{"X-Purge-Method", "glob"}},
+		{`"X-Cachetags" is not understood`, "BAN /", []string{"X-Url", ".*", "X-CacheTags", "a"}},
+		{`"Surrogate-Keys" is not understood`, "PURGE /", []string{"Surrogate-Keys", "a"}},
+		{`"X-Mine" is not understood`, "BAN /", []string{"X-Url", ".*", "X-Mine", "(^|,)(a)(,|$)"}},
 		{`"X-Pool" is not understood`, "PURGE /", []string{"X-Pool", "blue"}},
 		{`"My-Tags" is not understood`, "BAN /", []string{"X-Url", ".*", "My-Tags", "a"}},
 	} {
-		method, target, _ := strings.Cut(tt.request, " ")
-		r := httptest.NewRequest(method, target, http.NoBody)
-		for pair := range slices.Chunk(tt.headers, 2) {
-			r.Header.Add(pair[0], pair[1])
-		}
-		if req, err := Varnish(r); err == nil || !strings.Contains(err.Error(), tt.cause) || len(err.Error()) > 400 {
+		if req, err := Varnish(request(tt.request, tt.headers...)); err == nil || !strings.Contains(err.Error(), tt.cause) || len(err.Error()) > 400 {
 			t.Errorf("%s %.60q: got %q, %.500v; want an error with %q", tt.request, tt.headers, show(req.purge), err, tt.cause)
 		}
 	}
@@ -155,7 +181,7 @@ func FuzzPattern(f *testing.F) {
 		}
 		re, err := regexp.Compile(pattern)
 		// These are read as senders mean them, and not to the letter.
-		if err != nil || strings.Contains(pattern, `\b`) || regexp.MustCompile(`\.[^*+]|\\[sStnfrvx0-7]|[\t\n\f\r]|\[`).MatchString(pattern) {
+		if err != nil || strings.Contains(pattern, `\b`) || regexp.MustCompile(`\.[^*+]|\\[sStnfrvx0-7]|[\t\n\f\r]`).MatchString(pattern) {
 			return
 		}
 		matches := func(texts ...string) bool { return slices.ContainsFunc(texts, re.MatchString) }

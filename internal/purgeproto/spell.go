@@ -23,6 +23,8 @@ var asWritten = strings.NewReplacer(start, "^", end, "$", anything, ".*", bounda
 const (
 	// maxPattern is eight times what senders keep to, for the sake of Varnish's 8 KiB.
 	maxPattern = 64 << 10
+	// maxDepth bounds how often the parser goes over the same alternatives.
+	maxDepth = 16
 	// maxWork bounds the bytes of all the spellings that are made on the way, each counted as 16 more.
 	maxWork = 4 << 20
 )
@@ -45,6 +47,8 @@ func spell(pattern string) ([]string, error) {
 		return nil, errors.New("it is empty")
 	case flags.MatchString(pattern):
 		return nil, errors.New("it has flags, a named group or a look-around")
+	case depth(pattern) > maxDepth:
+		return nil, fmt.Errorf("its groups are nested more than %d deep", maxDepth)
 	}
 	pattern = escapeOrDot.ReplaceAllStringFunc(pattern, func(s string) string { return `\` + strings.TrimPrefix(s, `\`) })
 	re, err := syntax.Parse(pattern, syntax.Perl&^syntax.UnicodeGroups)
@@ -57,6 +61,20 @@ func spell(pattern string) ([]string, error) {
 	}
 	s.fail(errors.New("it matches nothing"))
 	return nil, s.err
+}
+
+func depth(pattern string) (deepest int) {
+	open := 0
+	for _, c := range escapeOrDot.ReplaceAllString(pattern, "") {
+		switch c {
+		case '(':
+			open++
+		case ')':
+			open = max(open-1, 0)
+		}
+		deepest = max(deepest, open)
+	}
+	return deepest
 }
 
 type speller struct {
@@ -94,6 +112,7 @@ func (s *speller) spell(re *syntax.Regexp) []string {
 		for _, sub := range re.Sub {
 			all = append(all, s.spell(sub)...)
 		}
+		s.spend(16 * len(all))
 		return all
 	case syntax.OpConcat:
 		all := []string{""}
