@@ -118,6 +118,8 @@ func TestTags(t *testing.T) {
 		"Cache-Tags: node:1 node_list\nxkey: a, b,c":      {"a", "b", "c", "node:1", "node_list"},
 		"Cache-Tags: /books/1,/books":                     {"/books", "/books/1"},
 		"X-Cache-Tags: p-1, top ten\nX-Magento-Tags: a,b": {"a", "b", "p-1", "top ten"},
+		"X-Cache-Tags: a b":                               {"a", "a b", "b"},
+		"X-Cache-Tags: " + strings.Repeat("a b ", 99):     {"a", "b"},
 		`Cache-Groups: "a, b";x=1, "A", token, ("list")`:  {"A", "a, b"},
 		`Cache-Groups: "a", "b`:                           nil,
 		`Cache-Group-Invalidation: "a"`:                   nil,

@@ -30,7 +30,7 @@ var tagFields = [...]struct {
 	{"Purge-Cache-Tags", byWords, true}, // Drupal's generic purger
 	{"Cache-Tags", byWords, false},
 	{"Xkey", byWords, false},
-	{"X-Cache-Tags", byCommas, false},
+	{"X-Cache-Tags", commasElseWords, false},
 	{"X-Magento-Tags", byCommas, false},
 }
 
@@ -108,6 +108,15 @@ func surrogateKeys(lines []string) []string {
 		}
 	}
 	return keys
+}
+
+// commasElseWords reads "a b" both as one tag and as two, since nothing in it says which.
+func commasElseWords(lines []string) []string {
+	tags := byCommas(lines)
+	if len(tags) > len(lines) {
+		return tags
+	}
+	return append(slices.DeleteFunc(tags, func(tag string) bool { return len(tag) > maxTagBytes }), byWords(lines)...)
 }
 
 func splitAt(lines []string, separators string) []string {
