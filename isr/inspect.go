@@ -15,6 +15,7 @@ import (
 	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/protocol"
 	"github.com/regen/regen/isr/internal/route"
 	"github.com/regen/regen/isr/internal/store"
 )
@@ -223,6 +224,13 @@ func (c *Coordinator) Lookup(ctx context.Context, host, key string) (RequestInfo
 	record, err := c.table.Record(ctx, binding.Page, key, c.env.Now())
 	if err != nil || record == nil {
 		return RequestInfo{Key: key, URL: binding.URL, Status: "QUEUED"}, err
+	}
+	if r := record.Result; record.Status == ddbmodel.Completed && r.Purge == 0 && r.Status/100 != 2 {
+		// It found no page of its own, and may have gone on to the other spelling.
+		if info, err := c.Lookup(ctx, host, protocol.SequelKey(key, twinSequel)); !errors.Is(err, ErrNotFound) {
+			info.Key = key
+			return info, err
+		}
 	}
 	return describeRequest(*record, binding.URL), nil
 }

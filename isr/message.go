@@ -31,16 +31,29 @@ type message interface{ wrapper() *envelope }
 
 func (e *envelope) wrapper() *envelope { return e }
 
+// sender is in the messages that a Coordinator sends for a caller.
+type sender struct {
+	Tenant *string `json:"tenant,omitempty"` // its [Config.Tenant]
+}
+
+func (s sender) check(tenant string) error {
+	if s.Tenant != nil && *s.Tenant != tenant {
+		return route.Invalid("the request is for the tenant %.80q, not %q: give each tenant a queue of its own", *s.Tenant, tenant)
+	}
+	return nil
+}
+
 type requestMessage struct {
 	envelope
 	Request
-	Tenant *string `json:"tenant,omitempty"` // the sender's [Config.Tenant], if it is a Coordinator
-	Async  bool    `json:"async,omitempty"`  // means nothing here, but a body for the API is also a message
+	sender
+	Async bool `json:"async,omitempty"` // means nothing here, but a body for the API is also a message
 }
 
 type purgeMessage struct {
 	envelope
 	Purge
+	sender
 }
 
 type hintMessage struct {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/regen/regen/internal/awstest"
+	"github.com/regen/regen/internal/queue"
 	"github.com/regen/regen/isr"
 )
 
@@ -228,12 +229,9 @@ func TestWorkIsPutOff(t *testing.T) {
 
 			if name == "standard" {
 				equal(t, "DelaySeconds", sent.DelaySeconds, 60)
-				equal(t, "what the first release reads", m.Body, `{"v":1,"kind":"purge","paths":["/a"]}`)
 			} else {
 				equal(t, "DelaySeconds, which FIFO refuses", sent.DelaySeconds, 0)
-				early, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
-				defer cancel()
-				equal(t, "the worker waits", errors.Is(a.Consume(early, m, w), context.DeadlineExceeded), true)
+				equal(t, "an early delivery", a.Consume(t.Context(), m, w), error(queue.EarlyError{Wait: time.Minute}))
 			}
 			a.get("/a").is("HIT v1")
 			w.advance(time.Minute)
@@ -241,6 +239,7 @@ func TestWorkIsPutOff(t *testing.T) {
 			a.get("/a").is("MISS v2")
 
 			for _, err := range []error{
+				w.start(func(c *isr.Config) { c.Tenant = "another" }).Consume(t.Context(), m, w),
 				a.PurgeAfter(t.Context(), time.Hour, isr.Purge{All: true}), a.PurgeAfter(t.Context(), time.Second, isr.Purge{}),
 				a.Consume(t.Context(), isr.Message{Body: `{"path":"/a","not_before":"2100-01-01T00:00:00Z"}`}, w),
 			} {

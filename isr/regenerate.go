@@ -16,8 +16,8 @@ import (
 // be. If another worker has the page it returns [ErrInProgress], except that a
 // forced request waits its turn. A failed render keeps the old page.
 //
-// "/a" also stands for "/a/", and the reverse, where the origin redirects it there. So it
-// does where that is stored, if the request is forced or finds no page of its own.
+// "/a" also stands for "/a/", and the reverse, if the origin redirects it there; or if
+// that is stored, and the request is forced or finds no page of its own.
 func (c *Coordinator) Regenerate(ctx context.Context, req Request, origin http.Handler) (Result, error) {
 	job, err := c.job(req)
 	if err != nil {
@@ -28,11 +28,12 @@ func (c *Coordinator) Regenerate(ctx context.Context, req Request, origin http.H
 	if err != nil || !exists || named.isPage() && !req.Force || twin.Rule.Bypass {
 		return named.Result, err
 	}
-	if wanted, err := c.standsFor(ctx, named, twin); err != nil || !wanted {
+	sequel := job.Sequel(twin, twinSequel)
+	if meant, err := c.meant(ctx, job.Page, named, sequel); err != nil || !meant {
 		return named.Result, err
 	}
 
-	other, err := c.regenerate(ctx, job.Sequel(twin, "twin"), origin)
+	other, err := c.regenerate(ctx, sequel, origin)
 	if err != nil {
 		return Result{}, err
 	}
@@ -43,6 +44,8 @@ func (c *Coordinator) Regenerate(ctx context.Context, req Request, origin http.H
 	return other.Result, nil
 }
 
+const twinSequel = "twin"
+
 // A regeneration is what came of one URL.
 type regeneration struct {
 	Result
@@ -51,13 +54,27 @@ type regeneration struct {
 
 func (r regeneration) isPage() bool { return r.Status/100 == 2 }
 
-// standsFor reports whether whoever asked for a page must have meant its twin too.
-func (c *Coordinator) standsFor(ctx context.Context, named regeneration, twin route.Page) (bool, error) {
-	if named.Status/100 == 3 && named.location != "" && twin.LeadsBack(named.location) {
-		return true, nil
+// meant reports whether whoever asked for a page must have meant its twin too.
+func (c *Coordinator) meant(ctx context.Context, page route.Page, named regeneration, twin protocol.Job) (bool, error) {
+	if key := twin.Page.Key; named.Outcome == OutcomeReplayed && twin.Key != "" { // the first try has decided
+		binding, err := c.table.Binding(ctx, ddbmodel.KeyPartition(key.Tenant, key.DeployID, twin.Key), c.env.Now())
+		return binding != nil, err
 	}
-	state, err := c.table.Read(ctx, twin.Key.Partition(), ddbmodel.Parts{})
-	return state.Meta != nil && state.Meta.Kind != ddbmodel.KindPass, err
+	if named.Status/100 == 3 {
+		if named.location == "" { // the redirect was stored, and fresh
+			state, err := c.table.Read(ctx, page.Key.Partition(), ddbmodel.Parts{})
+			if err != nil || state.Meta == nil {
+				return false, err
+			}
+			named.location = state.Meta.Header.Get("Location")
+		}
+		if named.location != "" && twin.Page.LeadsBack(named.location) {
+			return true, nil
+		}
+	}
+	state, err := c.table.Read(ctx, twin.Page.Key.Partition(), ddbmodel.Parts{})
+	m := state.Meta
+	return m != nil && m.Kind != ddbmodel.KindPass && (!named.isPage() || m.Status < http.StatusMultipleChoices), err
 }
 
 // regenerate runs a job: for browsers, at each of the variants that they would get.

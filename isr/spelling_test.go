@@ -1,9 +1,12 @@
 package isr_test
 
 import (
+	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/regen/regen/internal/httpcache"
 	"github.com/regen/regen/isr"
@@ -33,6 +36,61 @@ func TestARequestFollowsAFinalSlashOnce(t *testing.T) {
 	in.purge(isr.Purge{All: true})
 	equal(t, "replayed ETag", in.wantOutcome(forced, isr.OutcomeReplayed).ETag, result.ETag)
 	w.wantRenders(5)
+}
+
+func TestARetryFinishesTheOtherSpelling(t *testing.T) {
+	w := newWorld(t)
+	w.addsSlashes()
+	healthy, in := w.handler, w.start()
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		if version(r) == "v2" {
+			reply(rw, http.StatusInternalServerError, "")
+			return
+		}
+		healthy(rw, r)
+	})
+	wantStatus := func(want string) {
+		t.Helper()
+		info, err := in.Lookup(t.Context(), "", "k")
+		equal(t, "the request", fmt.Sprint(info.Key, " ", info.URL, " ", info.Status, " ", err), "k /item/ "+want+" <nil>")
+	}
+	req := isr.Request{Path: "/item", Key: "k"}
+	_, err := in.regenerate(req)
+	equal(t, "the origin failed", errors.Is(err, isr.ErrOrigin), true)
+	wantStatus("FAILED")
+	w.advance(time.Minute)
+	in.wantOutcome(req, isr.OutcomeRegenerated)
+	wantStatus("COMPLETED")
+	in.get("/item/").is("HIT v3")
+}
+
+func TestAReplayMindsNoSpellingThatWasStoredSince(t *testing.T) {
+	w := newWorld(t)
+	in, req := w.start(), isr.Request{Path: "/a", Force: true, Key: "k"}
+	in.wantOutcome(req, isr.OutcomeRegenerated)
+	in.get("/a/").is("MISS v2")
+	in.purge(isr.Purge{All: true})
+	in.wantOutcome(req, isr.OutcomeReplayed)
+	w.wantRenders(2)
+}
+
+func TestAStoredRedirectIsFollowedToo(t *testing.T) {
+	w := newWorld(t)
+	w.addsSlashes()
+	in := w.start(everyMinute)
+	in.get("/item").status(http.StatusMovedPermanently)
+	in.wantOutcome(isr.Request{Path: "/item"}, isr.OutcomeRegenerated)
+	in.get("/item/").is("HIT v2")
+	in.wantOutcome(isr.Request{Path: "/item/", Force: true}, isr.OutcomeRegenerated)
+	w.wantRenders(3) // but the page does not lead back to its redirect
+}
+
+func TestForcingASpellingThatIsNeverStored(t *testing.T) {
+	w := newWorld(t)
+	in := w.start(rules(isr.Rule{Match: "/a", Bypass: true}))
+	in.get("/a/").is("MISS v1")
+	in.wantOutcome(isr.Request{Path: "/a", Force: true}, isr.OutcomeRegenerated)
+	in.get("/a/").is("HIT v2")
 }
 
 func TestForcingWaitsForARenderOfTheOtherSpelling(t *testing.T) {

@@ -1,14 +1,15 @@
 package control_test
 
 import (
+	"context"
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strconv"
-	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 
 	"github.com/regen/regen/internal/awstest"
 	"github.com/regen/regen/internal/control"
+	"github.com/regen/regen/internal/queue"
 	"github.com/regen/regen/internal/webhook"
 	"github.com/regen/regen/isr"
 )
@@ -82,10 +84,10 @@ func TestPingSucceedsAndSaysWhyNothingWasPurged(t *testing.T) {
 // The CMS's API shows an edit only after the renders that its webhook has caused.
 func TestALaggingAPIIsPurgedAgain(t *testing.T) {
 	const again = 2 * time.Second
-	for name, queue := range map[string][]awstest.Option{"standard": nil, "FIFO": {awstest.FIFO()}} {
+	for name, kind := range map[string][]awstest.Option{"standard": nil, "FIFO": {awstest.FIFO()}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			f := fixtureOn(t, awstest.New(t, queue...), func(_ *isr.Config, c *control.Config) {
+			f := fixtureOn(t, awstest.New(t, kind...), func(_ *isr.Config, c *control.Config) {
 				c.Webhooks["standard"] = must(webhook.New(webhook.Config{
 					Scheme: webhook.Standard, Secret: hookSecret, Paths: []string{"/blog/a"}, Regenerate: true, Again: new(again),
 				}))
@@ -100,19 +102,30 @@ func TestALaggingAPIIsPurgedAgain(t *testing.T) {
 				equal(t, "again_seconds", receipt.AgainSeconds, again.Seconds())
 			}
 
-			var workers sync.WaitGroup
-			for taken, deadline := 0, time.Now().Add(time.Minute); taken < 6 && time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
-				for _, m := range f.Receive(t) {
-					taken++
-					workers.Go(func() { _ = f.coordinator.Consume(t.Context(), isr.Message(m), f.origin) }) // a duplicate may be in progress
-				}
+			var done, early atomic.Int32
+			consumer := queue.Start(queue.Config{
+				Client: f.SQS, URL: f.QueueURL, Concurrency: 1, Hold: time.Minute, Wait: time.Second, Logger: slog.Default(),
+				Soon: func(error) bool { return false },
+				Handle: func(ctx context.Context, id, body string) error {
+					err := f.coordinator.Consume(ctx, isr.Message{ID: id, Body: body}, f.origin)
+					if err == nil {
+						done.Add(1)
+					} else {
+						early.Add(1)
+					}
+					return err
+				},
+			})
+			for deadline := time.Now().Add(time.Minute); done.Load() < 6 && time.Now().Before(deadline); {
+				time.Sleep(20 * time.Millisecond)
 			}
-			workers.Wait()
+			equal(t, "error", consumer.Shutdown(t.Context()), nil)
+			equal(t, "messages done", done.Load(), 6)
+			equal(t, "none was handed back twice", early.Load() <= 4, true)
 			w := httptest.NewRecorder()
 			f.coordinator.Middleware(f.origin).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/blog/a", nil))
 			equal(t, "the page", w.Body.String(), "edited: true")
 			equal(t, "purges", must(f.coordinator.Ledger(t.Context(), isr.LedgerQuery{})).Number, 2)
-			equal(t, "renders asked for", strings.Count(f.logged(), "request done")+strings.Count(f.logged(), "left on the queue"), 4)
 		})
 	}
 }

@@ -18,12 +18,13 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
+	"github.com/regen/regen/internal/queue"
 	"github.com/regen/regen/isr"
 	"github.com/regen/regen/isr/isrlambda"
 )
 
 // A bench is a worker whose messages say how they end: "ok", "slow" (after 50 s),
-// "invalid", "panic" or "down".
+// "invalid", "early", "panic" or "down".
 type bench struct {
 	mu      sync.Mutex
 	done    []string
@@ -43,6 +44,8 @@ func (b *bench) consume(ctx context.Context, m isr.Message) error {
 	switch m.Body {
 	case "invalid":
 		return isr.ErrInvalid
+	case "early":
+		return queue.EarlyError{Wait: 5 * time.Minute}
 	case "panic":
 		panic("a bug")
 	case "down":
@@ -77,6 +80,7 @@ func TestWorker(t *testing.T) {
 		{"failures are reported one by one", "site", "a1:ok a2:invalid a3:down a4:ok", "a1 a4",
 			map[string]string{"a2": "site 1", "a3": "site 30"}},
 		{"so is a panic", "site", "a1:panic a2:ok", "a2", map[string]string{"a1": "site 30"}},
+		{"a message comes back when it is due", "site.fifo", "a1:early b1:ok", "b1", map[string]string{"a1": "site.fifo 301"}},
 		{"a batch runs at once", "site", "a1:slow a2:slow a3:slow", "a1 a2 a3", nil},
 		{"a FIFO group stops at its first failure", "site.fifo", "a1:ok a2:down b1:ok a3:ok b2:ok", "a1 b1 b2",
 			map[string]string{"a2": "site.fifo 30", "a3": "site.fifo 30"}},

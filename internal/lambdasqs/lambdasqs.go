@@ -126,6 +126,9 @@ func (b Batch) Report(ctx context.Context, errs []error, client Client, log *slo
 }
 
 func delay(m events.SQSMessage, cause error) time.Duration {
+	if early, ok := errors.AsType[queue.EarlyError](cause); ok {
+		return early.Delay()
+	}
 	if errors.Is(cause, isr.ErrInvalid) || errors.Is(cause, isr.ErrKeyReused) {
 		return time.Second // waiting won't cure it, so on to the dead-letter queue
 	}

@@ -4,6 +4,7 @@ package queue
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"strconv"
 	"strings"
@@ -170,9 +171,11 @@ func (c *Consumer) process(ctx context.Context, m types.Message) {
 		case <-heartbeat.C:
 			c.hide(m, c.cfg.Hold)
 		case err := <-result:
-			switch {
+			switch early, isEarly := errors.AsType[EarlyError](err); {
 			case err == nil:
 				c.delete(m)
+			case isEarly:
+				c.hide(m, early.Delay())
 			case ctx.Err() != nil:
 				c.hide(m, shortDelay)
 			case c.cfg.Soon(err):
@@ -183,6 +186,16 @@ func (c *Consumer) process(ctx context.Context, m types.Message) {
 			return
 		}
 	}
+}
+
+// An EarlyError is the result of a message that is not due yet, which is to be hidden until it is.
+type EarlyError struct{ Wait time.Duration }
+
+func (e EarlyError) Error() string { return "the message is due in " + e.Delay().String() }
+
+// Delay is Wait, and enough more that the message's next delivery is not early too.
+func (e EarlyError) Delay() time.Duration {
+	return (e.Wait + 1500*time.Millisecond).Truncate(time.Second)
 }
 
 // Backoff is how long to hide a message that has failed: first, tripled for each

@@ -103,23 +103,18 @@ func parseTemplates(sources []string, escape escapeFunc) ([]template, error) {
 	return templates, nil
 }
 
-// parameter matches the ways in which web frameworks name a segment.
-var parameter = regexp.MustCompile(`/(:\w+[*+]?|\[+[.\w]+\]+)(/|$)`)
-
-// checkLiteral refuses a path or a prefix that is written as a pattern, and so would purge nothing.
+// checkLiteral refuses a path or a prefix that is written as a pattern, which no delivery could purge.
 func checkLiteral(paths, prefixes []template) error {
 	for i, t := range slices.Concat(paths, prefixes) {
 		text := strings.TrimSpace(strings.Join(t.text, "x"))
-		if bare := strings.TrimRight(text, "*"); i >= len(paths) && strings.HasSuffix(bare, "/") {
-			text = bare // which a purge takes for the same prefix
+		pattern := strings.HasSuffix(text, "*") || strings.Contains(text, "/*/") || strings.Contains(text, "/**/")
+		if bare := strings.TrimRight(text, "*"); i >= len(paths) { // a prefix may end in /*
+			pattern = strings.Contains(bare, "*") || bare != text && !strings.HasSuffix(bare, "/")
 		}
-		if strings.Contains(text, "*") {
+		if pattern {
 			before, _, _ := strings.Cut(t.source, "*")
 			folder := cmp.Or(before[:max(strings.LastIndex(before, "/"), 0)], "/")
 			return fmt.Errorf("%q is not a pattern: to purge all that is below a path, write prefixes: [%q]; a real * is %%2A", t.source, folder)
-		}
-		if parameter.MatchString(text) {
-			return fmt.Errorf("%q has a named segment: write a field of the payload, as in /blog/{entry.slug}, or purge a prefix", t.source)
 		}
 	}
 	return nil

@@ -28,7 +28,7 @@ const (
 	maxTargets = 1000
 
 	usualAgain = 5 * time.Second
-	maxAgain   = 90 * time.Second // within what the queue allows
+	maxAgain   = 10 * time.Minute // within what the queue allows
 )
 
 // Config declares one webhook.

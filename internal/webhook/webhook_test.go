@@ -189,8 +189,8 @@ func TestBadConfigs(t *testing.T) {
 		`prefixes: ["/topic"]`: {Scheme: webhook.Token, Secret: secret, Paths: []string{"/topic/*"}},
 		`prefixes: ["/{l}"]`:   {Scheme: webhook.Token, Secret: secret, Prefixes: []string{"/a/*", "/{l}/*/feed"}},
 		`prefixes: ["/"]`:      {Scheme: webhook.Token, Secret: secret, Prefixes: []string{"/topic*"}},
-		"named segment":        {Scheme: webhook.Token, Secret: secret, Paths: []string{"/blog/[slug]"}},
-		"the limit is 1m30s":   {Scheme: webhook.Token, Secret: secret, All: true, Again: new(time.Hour)},
+		`prefixes: ["/blog"]`:  {Scheme: webhook.Token, Secret: secret, Paths: []string{"/a*b", "/[draft]", "/blog/*/feed"}},
+		"the limit is 10m":     {Scheme: webhook.Token, Secret: secret, All: true, Again: new(time.Hour)},
 		"is empty":             {Scheme: webhook.Token, Secret: secret, Prefixes: []string{""}},
 	} {
 		if _, err := webhook.New(c); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {

@@ -48,11 +48,15 @@ type Job struct {
 
 // Sequel returns the job that follows a caller's, at another page of the same path. The two are replayed together.
 func (j Job) Sequel(page route.Page, name string) Job {
-	next := Job{Kind: j.Kind, Page: page, Browser: j.Browser, purged: true}
-	if j.Key != "" {
-		next.Key = "sequel-" + ddbmodel.Hash(j.Key, name)[:32]
+	return Job{Kind: j.Kind, Page: page, Key: SequelKey(j.Key, name), Browser: j.Browser, purged: !j.Page.Rule.Bypass}
+}
+
+// SequelKey returns the key of a [Job.Sequel], or "" if the caller has none.
+func SequelKey(key, name string) string {
+	if key == "" {
+		return ""
 	}
-	return next
+	return "sequel-" + ddbmodel.Hash(key, name)[:32]
 }
 
 // recordedAt returns where the job's request is on record. For a caller's key that is
