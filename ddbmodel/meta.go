@@ -171,10 +171,10 @@ func encodeMeta(m *Meta) metaItem {
 
 		Tenant: m.Key.Tenant, DeployID: m.Key.DeployID, URL: m.Key.URL(), Variant: m.Key.Variant,
 
-		Kind: m.Kind, Generation: m.Generation, AsOf: m.AsOf, Policy: m.Policy, Vary: m.Vary, Reason: m.Reason,
+		Kind: m.Kind, Generation: m.Generation, AsOf: m.AsOf, Policy: m.Policy, Vary: list(m.Vary), Reason: m.Reason,
 		GeneratedAt: m.Generated.Unix(), GeneratedMillis: toMillis(m.Generated), RenderMillis: m.RenderTime.Milliseconds(),
 
-		Status: m.Status, Header: header(m.Header), ETag: m.ETag, Tags: m.Tags,
+		Status: m.Status, Header: header(m.Header), ETag: m.ETag, Tags: list(m.Tags),
 		S3Key: m.Body.S3Key, Digest: m.Body.Digest, Size: m.Body.Size, Uploaded: toMillis(m.Body.Uploaded),
 
 		Lifetime: m.Lifetime.Seconds(), InitialAge: m.InitialAge.Seconds(), MustRevalidate: m.MustRevalidate,
@@ -209,6 +209,14 @@ func decodeMeta(raw item) (*Meta, error) {
 		Failure: it.failure(), Personal: it.Personal, Rewritten: it.Rewritten, Renewals: it.Renewals,
 		Release: it.Release, Outdated: it.Outdated,
 	}, nil
+}
+
+// list has an empty list left out, as a nil one is. The emulator behind "regen dev" can't return one.
+func list(names []string) []string {
+	if len(names) == 0 {
+		return nil
+	}
+	return names
 }
 
 // duration reads a number of seconds.

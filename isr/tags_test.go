@@ -37,6 +37,13 @@ func TestAListingIsPurgedByAnyOfItsTags(t *testing.T) {
 	}
 }
 
+func TestATagFieldMayBeEmpty(t *testing.T) {
+	w := newWorld(t)
+	w.serves("Cache-Control", isrPage, "Cache-Tag", "", "Xkey", " ")
+	w.start().get("/").is("MISS v1")
+	w.start().get("/").is("HIT v1")
+}
+
 // The marks are read a hundred at a time, and then only those that a purge names.
 func TestWhatTwoThousandTagsCost(t *testing.T) {
 	w := newWorld(t)
