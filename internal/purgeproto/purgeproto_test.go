@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -212,6 +213,25 @@ func FuzzPattern(f *testing.F) {
 		below := slices.ContainsFunc(urls.Prefixes, func(prefix string) bool { return strings.HasPrefix(probe, prefix) })
 		if urlErr == nil && !urls.All && !below && !slices.Contains(urls.Paths, probe) {
 			t.Errorf("%q matches the path %q, and reads as %s", pattern, probe, show(urls))
+		}
+	})
+}
+
+// FuzzVarnish asks that a request either names pages or is refused in a few words.
+func FuzzVarnish(f *testing.F) {
+	f.Add(uint8(0), "/blog/.*", "X-Purge-Method", "regex")
+	f.Add(uint8(1), "/", "Xkey-Softpurge", "a b")
+	f.Add(uint8(2), "/(a%7Cb)/*?x", "X-Host", "^(a|b)$")
+	f.Add(uint8(2), "/", "Cache-Tags", "a b|c")
+	f.Fuzz(func(t *testing.T, method uint8, target, name, value string) {
+		u, err := url.ParseRequestURI(target)
+		if err != nil {
+			return
+		}
+		r := &http.Request{Method: []string{"PURGE", "PURGEKEYS", "BAN"}[method%3], URL: u, Header: http.Header{}}
+		r.Header.Set(name, value)
+		if req, err := Varnish(r); (err == nil) == (show(req.purge) == "") || err != nil && len(err.Error()) > 2000 {
+			t.Errorf("%s %s %q reads as %q, %v", r.Method, u, r.Header, show(req.purge), err)
 		}
 	})
 }
