@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import type { Purge } from "../src/api.cjs";
 import { now } from "../src/next/clock.cjs";
+import type { Value } from "../src/next/entries.cjs";
 import type { Result } from "../src/next/functions.cjs";
 import { build, type Caches, keyOf, page, previewId, Site } from "./next-site.js";
 import { until } from "./regen.js";
@@ -187,7 +188,7 @@ test('"use cache" follows its own tags, and those of the route that reads it', a
 test("a reply from Next.js's cache that can't be traced, or has too many tags, is not to be stored", async (t) => {
   const site = await Site.start(t);
   const untraced = await site.visit("/a", { asOf: 0 }, ({ reply }) => Promise.resolve(reply.setHeader("x-nextjs-cache", "HIT")));
-  const tagged = (length: number) => page(...Array.from({ length }, (_, i) => `product-${i}`));
+  const tagged = (length: number): Value => page(...Array.from({ length }, (_, i) => `product-${i}`));
   const listing = await site.render("/b", tagged(200), { asOf: 0 });
   assert.match(listing.get("cache-tag") ?? "", /product-199/);
   const many = await site.render("/a", tagged(700), { asOf: 0 });

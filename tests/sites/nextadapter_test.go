@@ -74,7 +74,7 @@ func TestNextFetchTags(t *testing.T) {
 			t.Errorf("X-Own is %q", got)
 		}
 	})
-	t.Run("more tags than regen takes", func(t *testing.T) {
+	t.Run("more tags than the adapter sends", func(t *testing.T) {
 		for range 2 {
 			get(t, site+"/many").shows(t, "many, as built")
 		}

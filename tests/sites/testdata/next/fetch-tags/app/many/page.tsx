@@ -6,5 +6,5 @@ function tags(prefix: string): string[] {
 }
 
 export default async function Many(): Promise<ReactNode> {
-  return <p>{await data("first", ...tags("x"))} {await data("many", ...tags("y"))}</p>;
+  return <p>{await data("first", ...tags("x".repeat(80)))} {await data("many", ...tags("y"))}</p>;
 }
