@@ -27,9 +27,10 @@ type Call struct {
 	// Title is shown to operators where there is no Name. It is no part of the ID.
 	Title string
 
-	// Params is the input. It is compared as canonical JSON: white space and the
-	// order of object members don't count, the order of array items does, and
-	// numbers keep every digit. Pass JSON text as a json.RawMessage.
+	// Params is the input. It is compared as canonical JSON: white space, string
+	// escapes and the order of object members don't count, the order of array items
+	// does, and numbers stay as written, so 1 and 1.0 differ. Pass JSON text as a
+	// json.RawMessage.
 	Params any
 
 	// Compared, unless it is nil, is the part of the input that counts: two calls

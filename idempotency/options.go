@@ -21,12 +21,13 @@ type Mode string
 const (
 	ModeBoth  Mode = "both"  // replay what is on record, else run and record
 	ModeRead  Mode = "read"  // replay what is on record, else run and record nothing
-	ModeWrite Mode = "write" // discard what is on record, run and record
+	ModeWrite Mode = "write" // discard what is on record, unless it came with table writes; run and record
 	ModeOff   Mode = "off"   // run, and leave the store alone
 )
 
 // NoCache is a marker. A call whose parameters hold it anywhere runs in [ModeOff],
-// except under [WithKeyRequired] or [WithAtMostOnce].
+// except under [WithKeyRequired] or [WithAtMostOnce]. Over HTTP, that lets a client
+// opt its own request out.
 const NoCache = "REGEN_NOCACHE"
 
 const (
@@ -155,16 +156,21 @@ func WithKeepReplayed(unused time.Duration) Option {
 }
 
 // WithAudit stores a call's parameters beside its outcome. Without it only their
-// hash is stored.
+// hash is stored. Under [WithAtMostOnce] the claim holds them too, up to 32 KiB,
+// for whoever has to settle the run.
 func WithAudit() Option { return func(s *settings) { s.audit = true } }
 
 // WithAtMostOnce never runs work again when it is not known how a run ended: its
 // worker died or panicked, its context ended, or it failed with an error of I/O
-// such as a timeout. Calls then get [ErrOutcomeUnknown] until [Guard.Settle].
+// such as a timeout. Calls then get [ErrOutcomeUnknown] until [Guard.Settle]. An
+// error of I/O is found with errors.As, so wrap it with %w.
 //
 // Only the work's own [Retryable] frees the key. Any other failure is replayed
 // for as long as a success. The mode is [ModeBoth] unless the call itself has
 // [WithMode]. Given to a call, the option leaves its steps alone.
+//
+// The options of the run that claimed a key decide: a claim made without this one
+// can be taken over, and one made with it can't, by any program.
 func WithAtMostOnce() Option { return func(s *settings) { s.once, s.noOptOut = true, true } }
 
 // WithKeyRequired refuses a call that has no Key with [ErrNoKey], where equal
@@ -182,6 +188,9 @@ func WithRetryIf(retry func(error) bool) Option { return func(s *settings) { s.r
 
 // WithPartialJSON accepts parameters and results with data that JSON leaves out,
 // such as unexported fields. That data is neither compared nor replayed.
+//
+// Parameters must still be UTF-8, and a struct among them that holds data must
+// export some field. A result must still have JSON, which NaN has not.
 func WithPartialJSON() Option { return func(s *settings) { s.partialJSON = true } }
 
 const partialHint = "WithPartialJSON accepts the loss"

@@ -19,7 +19,8 @@ type Run struct {
 	// Key is a UUID that every attempt at the record shares. Pass it to a service
 	// that takes an idempotency key, and that service does the work once even if a
 	// crash makes the guard run it again. Give each such request a step of its own.
-	// It is made from ID and, if the store has a method Namespace, from that.
+	// It is made from ID and, if the store has a method Namespace, from that. So
+	// programs that share an account at the service need a namespace or a scope each.
 	Key string
 
 	// Mode is the call's mode. The rest say whether it has [WithAudit] and

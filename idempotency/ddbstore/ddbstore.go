@@ -7,7 +7,23 @@
 //
 // The table has the string keys pk and sk, TTL on ttl, and a global index named
 // "listing" on the strings list_pk and list_sk. The bucket needs the lifecycle
-// rules of [Lifecycle].
+// rules of [Lifecycle]: idempotency/10d/, idempotency/100d/ and idempotency/1000d/
+// expire after that many days.
+//
+// # Permissions
+//
+// Guarding work needs dynamodb:GetItem, PutItem, UpdateItem and DeleteItem on the
+// table, and s3:GetObject, PutObject and DeleteObject on idempotency/*. Listing and
+// statistics also need dynamodb:BatchGetItem, and Query on the index; they make no
+// scan. [Write] needs the same actions on its own tables, and ConditionCheckItem for
+// a check.
+//
+// # Capacity
+//
+// A run adds a heartbeat every third of a lease, and one more call if it has both
+// [idempotency.WithAtMostOnce] and [idempotency.WithAudit]. A replay is a write, so
+// one key can be replayed at most about 1,000 times a second, and fewer with a result
+// over 1 KB. The transaction of [Write] costs twice the capacity of its writes.
 package ddbstore
 
 import (

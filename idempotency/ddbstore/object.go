@@ -33,6 +33,9 @@ type LifecycleRule struct {
 // Lifecycle returns the rules that the bucket needs, shortest first. An object
 // goes under the first prefix that outlasts its record. If none does it goes under
 // "idempotency/kept/", which must have no rule, and is deleted with its record.
+//
+// The first replay of a result under [idempotency.WithKeepReplayed] copies it there.
+// The object of a record that expires after more than 999 days stays behind.
 func Lifecycle() []LifecycleRule {
 	return []LifecycleRule{{"idempotency/10d/", 10}, {"idempotency/100d/", 100}, {"idempotency/1000d/", 1000}}
 }

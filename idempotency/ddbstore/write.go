@@ -22,8 +22,9 @@ import (
 // until the work returns: leave them unchanged, and don't expect to read them back.
 // If one's condition fails, the call fails with a [*ConditionError].
 //
-// Write fails, and the run with it, on another store or if the writes are more than
-// one transaction can hold; see [idempotency.Stage].
+// Write fails, and the run with it, on another store, if two writes are seen to name
+// one item, or if they are more than one transaction can hold beside the record: 99
+// writes, and 3.6 MiB. A retry replays that failure; see [idempotency.Stage].
 func Write(ctx context.Context, writes ...types.TransactWriteItem) error {
 	staged := make([]any, len(writes))
 	for i, w := range writes {

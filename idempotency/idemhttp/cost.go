@@ -13,6 +13,11 @@ import (
 // Prices maps the name of a model to its price. A model that is not listed has
 // the price of the longest name that it starts with, so "my-model" covers
 // "my-model-2026-08-06", and "" covers any model.
+//
+// A Bedrock name such as "us.anthropic.…" needs its region's prefix. Usage is read in
+// the formats of OpenAI, Anthropic, Gemini, Bedrock and Ollama, and a streamed chat
+// completion reports it only with stream_options.include_usage. [Middleware], and so
+// a route of the proxy, has no prices.
 type Prices map[string]Price
 
 // A Price is the cost of a million tokens, in a currency of your choice.

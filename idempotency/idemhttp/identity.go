@@ -16,8 +16,15 @@ import (
 // another's reply. Only a hash of it is stored.
 //
 // The zero Identity uses the headers Authorization, X-Api-Key, Api-Key, Apikey,
-// X-Goog-Api-Key, X-Auth-Token and X-Access-Token. Requests signed with AWS
-// Signature Version 4 are told apart by their access key.
+// X-Goog-Api-Key, X-Auth-Token and X-Access-Token. A token that is renewed between a
+// request and its retry makes a new caller, and the work runs again; Caller, or a
+// header that holds the user's id, prevents that.
+//
+// To a [Transport], a request signed with AWS Signature Version 4 is known by its
+// access key, so its reply lasts no longer than temporary credentials do. To
+// [Middleware] it is known by its session token too. With no token nothing in it is
+// secret but the signature, so a retry that was signed anew gets 422 unless Caller
+// names its sender.
 type Identity struct {
 	// Headers and Cookies, if either is set, are used in place of the usual headers.
 	Headers, Cookies []string

@@ -20,7 +20,9 @@ import (
 //   - [idempotency.ErrOutcomeUnknown] frees the key too, but closes it under
 //     [idempotency.WithAtMostOnce]. That is usual for 5xx, for a stream or JSON
 //     that was cut, and for an LLM's reply that reports an error under a status of
-//     success.
+//     success or lacks its end. With [Options.ByContent] it is also usual for an
+//     event stream that reports an error, and for a success that holds only an
+//     "error" with a "message".
 //   - Any other error keeps the reply as a failure. That is usual for any other 4xx.
 //
 // A reply that lacks some of its bytes is never kept, and the Judge is not asked.

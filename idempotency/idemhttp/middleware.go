@@ -31,13 +31,14 @@ type Options struct {
 	// followed. ByContent overrides it.
 	Key func(r *http.Request, body []byte) string
 
-	// Identity tells callers apart. Where it finds none, a request's cookies and
-	// usual credentials count among the inputs of its key, so a stranger is refused
-	// rather than answered.
+	// Identity tells callers apart. Where it finds none, a request's cookies, usual
+	// credentials and headers of identity proxies count among the inputs of its key,
+	// so a stranger is refused rather than answered.
 	Identity Identity
 
 	// Former is the Identity that was in use before a change. Set it for one
-	// lifetime of a reply, so that retries find what was recorded under it.
+	// lifetime of a reply, so that retries find what was recorded under it. A first
+	// run then takes one more read.
 	Former *Identity
 
 	// IgnoreCookies names the cookies that say nothing of who is asking. A name may
@@ -62,14 +63,29 @@ type Options struct {
 }
 
 // Middleware guards the unsafe methods of a handler, as the IETF draft on the
-// Idempotency-Key header describes. A retry gets the first reply, less its
-// Set-Cookie, with the header Idempotent-Replayed: true. Its own answers are
-// RFC 9457 problem documents: 400 for a bad or missing key, 409 while the first
-// request runs or its outcome is unknown, 422 for a key used with another request
-// and 503 if the store is down.
+// Idempotency-Key header describes. The key may be quoted or bare. A retry may differ
+// in the order of its query, form fields or parts, in the header of its gzip, and in
+// ignored cookies. It gets the first reply, less its Set-Cookie, with the header
+// Idempotent-Replayed: true. Idempotent-Run gives the record's id, and the run's id
+// and times.
+//
+// The middleware's own answers are RFC 9457 problem documents:
+//
+//   - 400: the key is malformed, over 255 bytes, or missing where it is required.
+//   - 409: the first request is running or, with no Retry-After, its key is closed.
+//   - 410, 413: see [Options.MaxBody].
+//   - 412: a condition of the handler's table writes failed. A reply that it had
+//     flushed is broken off instead.
+//   - 422: the key was used with another method, URL or body.
+//   - 424: the request was settled as failed, with no reply.
+//   - 503: the store is down; or the handler's table writes were not confirmed, or
+//     came with a success that is not kept.
+//   - 504: the handler ran out of time and wrote nothing, so the key is free. Under
+//     [idempotency.WithAtMostOnce] this is 409.
 //
 // A [Judge] says which replies are kept. The handler runs to its end even if the
-// client hangs up, and what it flushes reaches the client at once.
+// client hangs up, and what it flushes reaches the client at once. It does not see
+// Accept-Encoding, so that any retry can read its reply: compress outside it.
 //
 // The host is no part of a key. To keep virtual hosts apart, give requests a
 // scope with [idempotency.ContextWithScope].

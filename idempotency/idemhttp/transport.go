@@ -25,10 +25,23 @@ import (
 // the query and body. A request whose caller has no identity passes through, or is
 // refused under that option or [idempotency.WithKeyRequired].
 //
+// That header is any with "idempoten" in its name, PayPal-Request-Id or
+// Repeatability-Request-Id. Once it has been sent at most once, another query or body
+// gets [idempotency.ErrKeyReused], or [idempotency.ErrOutcomeUnknown] if the key is
+// closed, even from a Transport without the option. Under SigV4, the signed headers
+// that say what is asked count too, such as X-Amz-Target. Other headers don't: change
+// Version when one changes the answer.
+//
+// The first run of a request with a key or a signature takes one more read of the
+// store, for a record of the first release. A key takes another, for a record made
+// with the opposite choice of [idempotency.WithAtMostOnce].
+//
 // A reply reaches its first caller as it arrives, and is stored by the time that
 // its body has been read to the end or closed. A replay has the same bytes, less
 // Set-Cookie, and the header Idempotent-Replayed: true. A [Judge] says which
-// replies are kept.
+// replies are kept. Usually one is not if it is closed early, or has an "error" and
+// no "result" or "data" under a status of success. A request for which no
+// connection was made frees its key.
 //
 // Set one request's mode or scope on its context, with
 // [idempotency.ContextWithMode] and [idempotency.ContextWithScope].

@@ -16,10 +16,12 @@ const maxReserve = 500 * time.Millisecond
 
 // Wrap returns a handler for lambda.Start that runs step once for each key. The
 // whole event is the step's input, so leave the fields that change between
-// deliveries out of its type, or select the others with step.Compare. An error is
-// replayed to Lambda's own retries, unless [RetryErrors] is given.
+// deliveries out of its type, or select the others with step.Compare. With no
+// step.Key, events that agree in that part are one, whoever sent them, so select an
+// API request's caller too. An error is replayed to Lambda's own retries, unless
+// [RetryErrors] is given.
 //
-// The work's context ends shortly before the invocation's deadline, which leaves
+// The work's context ends up to 500 ms before the invocation's deadline, which leaves
 // time to record the outcome or free the key. The time left also replaces the
 // guard's longest run, so a claim ends with its invocation, and the retry of one
 // that timed out does not wait for a lease.

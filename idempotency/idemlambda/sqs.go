@@ -21,8 +21,9 @@ import (
 // a batch, in order. The event source must have ReportBatchItemFailures set.
 //
 // The key is what step.Key gives, such as an order's id from the body. Without one
-// it is the part that step.Compare selects, and without that the message's id. The
-// input is the body, as canonical JSON if it is JSON.
+// it is the part that step.Compare selects, and without that the message's id, which
+// a sender's own retry does not share. The input is the body, as canonical JSON if
+// it is JSON.
 //
 // A message is reported as failed, and its cause logged with [slog.Default], if
 // its work fails or panics, is running elsewhere, or would start too near the

@@ -20,8 +20,9 @@ const (
 )
 
 // Store is an [idempotency.Store] of bounded size. When it is full, the record
-// that finished first makes room; a claim never does. Every five minutes, the
-// next claim sweeps out what has expired, so there is nothing to stop or close.
+// that finished first makes room, even one that was to be kept; a claim never does.
+// Every five minutes, the next claim sweeps out what has expired, so there is
+// nothing to stop or close.
 //
 // The zero Store is ready to use.
 type Store struct {

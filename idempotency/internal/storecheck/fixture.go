@@ -13,7 +13,8 @@ import (
 var newFixture = flag.String("new-fixture", "", "write the fixture that belongs in this new `file`")
 
 // fixtures are the files in each store's testdata. One is added with each change
-// to what is stored, and none is ever rewritten.
+// to what is stored, and none is ever rewritten. List it here, and write it with
+// "go test -new-fixture testdata/NAME" in each store's package.
 var fixtures = []struct {
 	name        string
 	write, read func(*testing.T, idempotency.Store)
