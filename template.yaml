@@ -25,11 +25,11 @@ Parameters:
   Settings:
     Type: String
     Default: (unchanged)
-    Description: The text of regen.yaml, as it is or as gzip in base64. The default keeps the deployed one. With none, the file built into the functions, if any.
+    Description: The text of regen.yaml, as it is or as gzip in base64. The default keeps the deployed one. With "", the file built into the functions, if any.
   ReleasePath:
     Type: String
     Default: ""
-    Description: A file at the origin that changes with each build, such as /_app/version.json. A new body makes every page stale.
+    Description: A file at the origin that changes with each build, such as /_app/version.json. A new body makes every page stale. It takes precedence over release_path.
     AllowedPattern: (/([^/\s*#][^\s*#]*)?)?
     ConstraintDescription: must be a path that starts with one slash, with no space, * or fragment
   DeployId:
@@ -47,7 +47,7 @@ Parameters:
     Type: String
     Default: auto
     AllowedValues: [auto, RESPONSE_STREAM, BUFFERED]
-    Description: How the serve function's URL answers. A buffered response is at most 6 MB. With auto it streams, unless it is behind CloudFront or in a VPC.
+    Description: How the serve function's URL answers. A buffered response is at most 6 MB. With auto it streams, unless it is behind CloudFront. Nothing streams in a VPC.
   # As a Number, LocalStack would find this unequal to "0"; and with 0 reserved, a function can't run.
   ServeConcurrency:
     Type: String
@@ -58,7 +58,7 @@ Parameters:
   SecretsArn:
     Type: String
     Default: ""
-    Description: A secret of yours, holding a JSON object with the variables that regen.yaml uses
+    Description: A secret of yours, holding a JSON object with the variables that regen.yaml uses. It must use the default key, as the roles have no KMS permissions.
     AllowedPattern: (arn:[a-z-]+:secretsmanager:.+-[A-Za-z0-9]{6})?
     ConstraintDescription: must be a secret's full ARN
   SecretsRevision:
@@ -87,13 +87,13 @@ Parameters:
   SubnetIds:
     Type: String
     Default: ""
-    Description: Subnets from which to reach an origin in a VPC, separated by commas. They need a NAT gateway or VPC endpoints.
+    Description: Subnets from which to reach an origin in a VPC, separated by commas. They need a NAT gateway or VPC endpoints. With no way to S3, the check can't answer and the deploy fails after two minutes.
     AllowedPattern: (subnet-[0-9a-f]+(,subnet-[0-9a-f]+)*)?
     ConstraintDescription: must be subnet ids, separated by commas with no spaces
   SecurityGroupIds:
     Type: String
     Default: ""
-    Description: The functions' security groups in those subnets, separated by commas
+    Description: The functions' security groups in those subnets, separated by commas. To leave a VPC, clear SubnetIds first, and this only once Lambda has deleted its network interfaces.
     AllowedPattern: (sg-[0-9a-f]+(,sg-[0-9a-f]+)*)?
     ConstraintDescription: must be security group ids, separated by commas with no spaces
 
@@ -104,6 +104,8 @@ Parameters:
     Description: >-
       CloudFront in front of the site. With brief it keeps a page for 5 s at most;
       with full, for the page's whole life, and each purge or release invalidates it.
+      After going from one to the other, deploy again with a new DeployId: CloudFront records
+      tags only under full, and takes up a change minutes after the functions do.
   DomainNames:
     Type: String
     Default: ""
@@ -144,7 +146,7 @@ Parameters:
     Type: String
     Default: standard
     AllowedValues: [standard, fifo]
-    Description: The kind of SQS queue that carries requests, purges and hints
+    Description: The kind of SQS queue that carries requests, purges and hints. Changing it replaces the queues.
   WorkerConcurrency:
     Type: Number
     Default: 5
@@ -370,6 +372,7 @@ Resources:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 1209600
 
+  # The stack owns this policy: add senders with the parameters, and not by hand.
   QueuePolicy:
     Type: AWS::SQS::QueuePolicy
     Properties:
@@ -402,7 +405,9 @@ Resources:
             - !Ref AWS::NoValue
 
   # Invalidations have a queue of their own: a FIFO queue can't delay one
-  # message, and a purge must not wait behind a backlog of renders.
+  # message, and a purge must not wait behind a backlog of renders. A purge is
+  # acknowledged once its tags are here. A release's is one tag, which every page
+  # has and no immutable asset does.
   InvalidationQueue:
     Type: AWS::SQS::Queue
     Condition: Invalidates
@@ -484,6 +489,7 @@ Resources:
 
   # The check function starts regen with what a deploy is about to give the others. They
   # and their roles come after Checked, so a deploy that it refuses leaves them as they are.
+  # It does not ask the origin.
 
   Checked:
     Type: AWS::CloudFormation::CustomResource
@@ -847,6 +853,8 @@ Resources:
 
   # CloudFront. Origin access control would take over Authorization and refuse
   # browsers' forms, so a secret header is what keeps others from the function.
+  # A refused call still costs an invocation, and anyone who may read the
+  # distribution's configuration can read the secret.
 
   CdnSecret:
     Type: AWS::SecretsManager::Secret
@@ -911,6 +919,7 @@ Resources:
     Properties:
       CachePolicyConfig:
         Name: !Sub ["regen-${Id}", {Id: !Select [2, !Split [/, !Ref AWS::StackId]]}]
+        # CloudFront does not read CDN-Cache-Control.
         Comment: regen's Cache-Control alone says what is kept, and for how long
         MinTTL: 0
         DefaultTTL: 0

@@ -65,7 +65,22 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 func newRoot(stdout, stderr io.Writer) *cobra.Command {
 	root := parent("regen", "Incremental static regeneration for any website")
 	root.Long = `regen gives any website incremental static regeneration: visitors get a stored
-page at once, and one worker in the fleet renders it again when it is stale.`
+page at once, and one worker in the fleet renders it again when it is stale.
+
+The operating commands call the control API at the first of these that applies:
+
+  --api URL               with --admin-token or REGEN_ADMIN_TOKEN
+  --stack or REGEN_STACK  with --admin-token, or else the stack's own token
+  REGEN_API               as for --api
+  a running "regen dev"   of several, the one started in this directory
+  admin_listen            as for --api
+
+With no admin token they send the stack's purge token, or else REGEN_PURGE_TOKEN.
+That is enough for "regen purge" and "regen release ID".
+
+Results go to standard output, with control characters escaped; errors, logs and
+progress go to standard error. The exit code is 1 if the work failed, 2 if a flag,
+argument or setting is wrong, and 130 after an interrupt.`
 	root.Example = `  regen demo
   regen dev --origin http://localhost:3000
   regen purge /pricing

@@ -21,7 +21,17 @@ func doctorCommand() *cobra.Command {
 origin, and examine the site by way of one page, which is / by default. It asks
 anonymously and stores nothing. It names the framework, and prints the settings
 that the site lacks. With a path, it also says whether that page would be stored.
-With --stack, it visits the site too, and warns if Lambda allows it few instances.`,
+With --stack, it visits the site too, and warns if Lambda allows it few instances.
+It exits with 1 if a check fails. The credentials tested are the server's, which
+writes one small object, pages/doctor.
+
+It sends the origin about a dozen requests, a few perhaps with another Host, within
+20 s in all, 10 s a request and 2 MiB a body. A check that runs out of time passes as
+"not checked". It examines one host: of several, the first, or that of --host. A page
+that can't be stored passes the checks of language and of caches other than Next.js's.
+
+It cannot see a cache that leaves no trace in the reply, links that a script builds,
+or a language outside the 28 commonest.`,
 		Example: "  regen doctor /blog/hello",
 		Args:    takes(0, 1, "one path or URL"),
 	}

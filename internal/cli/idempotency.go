@@ -70,6 +70,10 @@ func checkCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check [KEY]",
 		Short: "Show a record without running anything; exit 1 if there is none",
+		Long: `Show a record without running anything, and exit with 1 if there is none. With --json
+it has the stored result. A key or a request is looked for among all callers, which
+reads every record. With --scope only that scope is read; leave it out for a route's
+records, whose scope is a hash of the caller.`,
 		Example: `  regen idempotency check order-1042
   regen idempotency check --request 'POST /v1/chat' --body @request.json
   regen idempotency check --name summarize --params '{"id": 7}'`,

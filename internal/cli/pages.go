@@ -23,6 +23,8 @@ func pagesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "pages [PATH]",
 		Short: "List the stored pages, or explain one",
+		Long: `List the stored pages, or explain one. On a site that has releases, a page's is "-"
+if it is immutable, and "(earlier)" if it is old and its reply gave no id.`,
 		Example: `  regen pages --prefix /blog
   regen pages /blog/hello`,
 		Args: takes(0, 1, "one path or URL"),

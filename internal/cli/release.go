@@ -16,7 +16,8 @@ func releaseCommand() *cobra.Command {
 		Short: "Make a build of the site the current release, or show which is",
 		Long: `Make a build of the site the current release, once the origin runs it. The pages of
 any other are then served stale while they regenerate. If the origin sends
-Regen-Release, give that same id. With no id, it shows the current release.`,
+Regen-Release, give that same id. With no id, it shows the current release,
+which takes the admin token. The list of assets is read as "warm --file" is.`,
 		Example: `  regen release
   regen release "$(git rev-parse --short HEAD)"
   regen release v42 --assets assets.txt`,

@@ -15,7 +15,11 @@ func settleCommand() *cobra.Command {
 		Short: "Say what an at-most-once run did, when its outcome is unknown",
 		Long: `Say what an at-most-once run did, once you have found out and it can no longer be
 running. For a route or the middleware, give the reply that the client's retry is
-to get. For a Go call, give its result or error. Settling is final.`,
+to get. For a Go call, give its result or error. Settling is final, and lasts
+like any outcome. Nothing checks a result against the call's Go type.
+
+After --failed with no reply, a retry gets 424. --no-effect names the run, so that a
+repeat of the command cannot free a later one.`,
 		Example: `  regen idempotency settle order-1042 --succeeded --status 201 --body '{"id": "ch_1"}'
   regen idempotency settle order-1042 --failed --status 402 --body @declined.json
   regen idempotency settle order-1042 --no-effect --run 3e736eaa3adebc3e864f1cee9c4570df

@@ -41,7 +41,15 @@ func warmCommand() *cobra.Command {
 		Short: "Store pages before visitors ask for them",
 		Long: `Store the pages of a sitemap, a list or an earlier deploy, or those named here.
 With none of these, it reads /sitemap.xml. Pages and sitemaps come only from the
-configured origin, whatever host a URL names.`,
+configured origin, whatever host a URL names.
+
+A file is in UTF-8 or UTF-16. It is a sitemap; or paths or URLs, one a line, with
+blank lines and # comments; or an export, as from Search Console or Analytics. An
+export's column of pages is found by its content: if two could be it, head one URL.
+
+It exits with 1 if a page fails, as a 404 does, or if a file of a sitemap index can't
+be read. Neither holds up the rest. It sends no Accept, so use --browser where pages
+vary on that, or no browser will get what it stores.`,
 		Example: `  regen warm
   regen warm --file urls.txt --concurrency 16
   regen warm --from-deploy v41 --async`,

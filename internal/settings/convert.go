@@ -16,6 +16,7 @@ import (
 )
 
 // Proxy returns the configuration of the proxy to the origin. The caller adds the signer.
+// An http origin that is private, or is asked by the public host, is reached without HTTP_PROXY.
 func (s *Settings) Proxy() origin.Config {
 	cfg := origin.Config{
 		URL: s.Origin, Hosts: s.Hosts, SendPublicHost: s.OriginHost == HostPublic,

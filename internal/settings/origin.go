@@ -70,6 +70,10 @@ var (
 
 // secretHeaders returns the values in origin_headers that are meant to be secret, less any
 // scheme. To mask one that is not, such as a stage, a build's id or a URL, would damage pages.
+//
+// Unless origin_secrets lists them, they are the headers named for a secret, and those with
+// a ${NAME} of 16 characters or more that is no URL, host or path; but none whose name ends
+// in -Id, -Version or -Release.
 func (s *Settings) secretHeaders() (secrets []origin.Secret) {
 	for _, name := range slices.Sorted(maps.Keys(s.OriginHeaders)) {
 		text := scheme.ReplaceAllString(s.OriginHeaders[name], "")

@@ -5,6 +5,12 @@
 // key and its format, and from the key come the variable REGEN_KEY and the flag
 // --key. regen.schema.json is generated from them and their comments: after a
 // change, run "go test ./internal/settings -update".
+//
+// The file may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and with
+// any line ending. YAML's anchors and << merges work. Text stays as it was typed. A
+// boolean may also be yes, no, on, off, 1 or 0, and a duration may be spelt out, as
+// "5 minutes". MB is 1,000,000 bytes and MiB 1,048,576. A port alone is on loopback, and
+// a local origin needs no scheme. A ${NAME} that is unset or empty is an error.
 package settings
 
 import (
@@ -152,6 +158,10 @@ const (
 )
 
 // Idempotency is a route's rule for unsafe methods.
+//
+// The value at KeyField is a string or a number, and is a key for that method and path. A
+// request that also has the header is looked for under that too, which costs a first run
+// one more read, so KeyField can be added to a live route.
 type Idempotency struct {
 	// By is what makes two requests the same: "key" for the Idempotency-Key
 	// header, "content" for the method, URL and body.

@@ -3,6 +3,29 @@
 // Package deploy_test checks what is shipped: the template, under the SAM CLI
 // and deployed to MiniStack, and the module as others fetch it. Run it with
 // "make test-deploy".
+//
+// MiniStack runs the functions as processes built for the host. What Lambda does
+// with a role (logs, polling, a VPC), s3:ListBucket and the actions that invoke an
+// origin are taken from AWS's documentation, as are the mocks of SigV4 and of
+// invalidations. MiniStack differs from AWS in these ways:
+//
+//   - Its outputs are AWS's addresses; "regen --stack" finds the way by itself.
+//   - It drops the table's TTL setting, which "regen doctor" reports.
+//   - The functions log text rather than JSON.
+//   - It stops polling the queue if WorkerConcurrency is set, and fails on a streamed
+//     body that is not text, so "make deploy-local" turns both off.
+//   - It has no redrive, and its CloudFront has no cache.
+//
+// LocalStack runs the functions in containers, so on Linux the origin must listen on
+// more than loopback. Replies are buffered there, and CheckDeploys is off. No test
+// deploys to it: outside CI, its CloudFormation engine has resolved the template with
+// the resources stubbed, and its function URL code has read regen's replies.
+//
+// The folder events has samples for "sam local invoke", which has never been run. Pass
+// the table, bucket, queue and endpoint with --env-vars:
+//
+//	sam local invoke ServeFunction --event events/serve-function-url.json --env-vars env.json \
+//		--parameter-overrides CheckDeploys=false DeployId=local Settings=""
 package deploy_test
 
 import (
