@@ -7,7 +7,11 @@ info:
 
     Every answer has `Cache-Control: no-store`, and every error is an RFC 9457
     problem document. A request with an unknown field or parameter is refused.
+    So is a repeated one, and a wrong method gets 405.
     Answers may gain fields, which clients should ignore.
+
+    Each trigger and each refusal is logged with its `route` and `status` and, where they apply,
+    its `error`, `page`, `key`, `release` and `webhook`. Tokens, signatures and bodies are not logged.
 
     Every path also takes Varnish's `PURGE`, `PURGEKEYS` and `BAN`, which OpenAPI
     can't describe: see docs/plugins.md.
@@ -49,6 +53,9 @@ paths:
     post:
       operationId: regenerate
       summary: Render a page again, unless it is fresh
+      description: >-
+        `/a` also stands for `/a/`, and the reverse, if the origin redirects it there; or if that is stored, and the
+        request is forced or finds no page of its own. Where only the other is a page, the answer is about that one.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
         - $ref: "#/components/parameters/RequestID"
@@ -64,7 +71,7 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Result"}
         "202":
-          description: The request is on the queue.
+          description: SQS has the request, so it ends done or in the dead-letter queue.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Queued"}
@@ -121,7 +128,7 @@ paths:
     post:
       operationId: announceRelease
       summary: Announce a build of the site
-      description: It is safe to repeat, and takes no idempotency key.
+      description: It is safe to repeat, and takes no idempotency key. Each tenant and deploy id has a release of its own.
       security: [{token: []}, {purgeToken: []}]
       requestBody:
         required: true
@@ -193,7 +200,7 @@ paths:
     post:
       operationId: deliverWebhook
       summary: Purge what a signed delivery names
-      description: The webhook's own signature or secret takes the place of the token. The delivery's id is its idempotency key.
+      description: The webhook's own signature or secret takes the place of the token. Its name and the delivery's id make the idempotency key, so a delivery with no id purges every time. One that gives no target succeeds. One that gives over 1,000, or no single host, gets 400. If the second purge can't be queued, the answer is 503, though the first was made.
       security: []
       parameters:
         - {name: name, in: path, required: true, schema: {type: string}, description: Its name in the settings file.}
@@ -364,7 +371,10 @@ paths:
         - {name: window, in: query, schema: {type: string, default: 24h}, description: "How far back to look, from `1m` to `7d`, written as a duration in the settings is."}
       responses:
         "200":
-          description: Other instances' counts are up to a minute behind.
+          description: >-
+            Other instances' counts are up to a minute behind. The figures are approximate: a write whose reply is lost
+            counts twice, and an instance that is killed, or that Lambda retires, loses up to a minute of its counts.
+            The table keeps them for 8 days.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Stats"}
@@ -377,7 +387,7 @@ paths:
     get:
       operationId: getSitemap
       summary: List the pages of a sitemap on the origin
-      description: Index files and gzip are followed. Whatever hosts they name, only the origin is asked.
+      description: Index files, redirects and gzip are followed. Whatever hosts they name, only the origin is asked.
       parameters:
         - {name: path, in: query, schema: {type: string, default: /sitemap.xml}, description: A path or a full URL.}
         - {name: host, in: query, schema: {type: string}, description: The public host to tell the origin of. By default it is that of `path`.}
@@ -480,7 +490,7 @@ paths:
     delete:
       operationId: deleteRecord
       summary: Delete one idempotency record, so that its work runs again
-      description: The key is a record's id or a caller's own key.
+      description: The key is a record's id or a caller's own key. An at-most-once run that has no outcome gets 409, and has to be settled.
       parameters:
         - $ref: "#/components/parameters/Key"
       responses:
@@ -569,13 +579,13 @@ components:
     Key:
       type: string
       maxLength: 512
-      description: An idempotency key. For 7 days, a repeat gets the recorded result, and other inputs are refused.
+      description: An idempotency key. For 7 days, a repeat gets the recorded result, and other inputs are refused. Each tenant and deploy id has its own keys.
     Host:
       type: string
-      description: The tenant, where `hosts` is set. A full URL brings its own.
+      description: The tenant, where `hosts` is set, and otherwise ignored. A full URL brings its own. With several hosts, a request that names none gets 400.
     Path:
       type: string
-      description: A path, with any query, or a full URL. At most 8 KiB.
+      description: A path, with any query, or a full URL, with or without its scheme. At most 8 KiB.
     Explanation:
       type: string
       description: The `reason`, which is a token, in sentences for people.
@@ -603,7 +613,7 @@ components:
       properties:
         path: {$ref: "#/components/schemas/Path"}
         host: {$ref: "#/components/schemas/Host"}
-        force: {type: boolean, description: "Render it even if it is fresh, with a render that begins after this request."}
+        force: {type: boolean, description: "Render it even if it is fresh, with a render that begins after this request. The path is soft-purged first."}
         browser: {type: boolean, description: "Ask with the Accept headers of browsers, for pages that vary on it."}
         async: {type: boolean, description: Queue the request and answer 202.}
         idempotency_key: {$ref: "#/components/schemas/Key"}
@@ -634,7 +644,7 @@ components:
         prefixes: {type: array, items: {$ref: "#/components/schemas/Path"}, description: "Whole segments: /blog does not purge /blogger."}
         tags: {type: array, items: {type: string}}
         all: {type: boolean}
-        soft: {type: boolean, description: Let the pages be served stale while they regenerate.}
+        soft: {type: boolean, description: "Let the pages be served stale while they regenerate, unless they say must-revalidate."}
         host: {$ref: "#/components/schemas/Host"}
         idempotency_key: {$ref: "#/components/schemas/Key"}
     PurgeResult:
@@ -642,7 +652,7 @@ components:
       required: [number, targets, replayed]
       properties:
         number: {type: integer, format: int64, description: The purge's number in the ledger.}
-        targets: {type: integer}
+        targets: {type: integer, description: "Not pages, which a purge never counts."}
         replayed: {type: boolean, description: "The key was seen before, so nothing was purged this time."}
 
     FastlyService:
@@ -674,7 +684,7 @@ components:
       properties:
         id: {type: string, pattern: "^[!-~]{1,128}$", description: "If the origin sends Regen-Release, the same id."}
         assets: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Path"}, description: "The build's files, to be stored ahead of need."}
-        if_new: {type: boolean, description: "For an instance that has started, which may be an old one. An id that was current before then has to prove itself in the origin's replies."}
+        if_new: {type: boolean, description: "For an instance that has started, which may be an old one. An id that was current before then has to prove itself in the origin's replies, ten in a row over a minute; announcing it prompts one such request in 10 s."}
         host: {$ref: "#/components/schemas/Host"}
     ReleaseInfo:
       type: object
@@ -690,7 +700,7 @@ components:
       required: [changed, missing_assets]
       properties:
         changed: {type: boolean, description: This call made it current.}
-        missing_assets: {type: integer, description: "How many were not stored, and have been queued. Announce them again until there are none."}
+        missing_assets: {type: integer, description: "How many were not stored, and have been queued. An old instance may answer for a new asset, so announce them again until there are none: every 10 s, and less often after a few minutes, as one that the origin lacks stays missing."}
 
     LedgerQuery:
       type: object
@@ -709,14 +719,14 @@ components:
         floor: {type: integer, format: int64, description: "Usually 0. Otherwise a purge that has not said what it names: trust nothing dated below it. It may fall again."}
         cursor: {type: string}
         changed: {type: array, items: {type: string}, description: The targets whose marks may have risen since the query's cursor.}
-        all: {type: boolean, description: Any mark may have risen.}
-        reset: {type: boolean, description: "The cursor was another ledger's, whose numbers mean nothing here."}
-        lag_seconds: {type: number, description: "How long this answer may be relied on, from when it was asked for. It is `purge_lag`."}
+        all: {type: boolean, description: "Forget every mark: there was no cursor, or too much has happened."}
+        reset: {type: boolean, description: "The cursor was another ledger's, as after a restart of `regen dev`. Forget your entries' dates too."}
+        lag_seconds: {type: number, description: "How long this answer may be relied on, from when it was asked for. It is `purge_lag`. At 0, ask each time."}
         paths: {type: array, items: {$ref: "#/components/schemas/Mark"}, description: In the query's order.}
         tags: {type: array, items: {$ref: "#/components/schemas/Mark"}, description: In the query's order.}
     Mark:
       type: object
-      description: The numbers of the latest purges that took in a name, or 0. They apply to what is dated below them.
+      description: The numbers of the latest purges that took in a name, or 0. They apply to what is dated below them, and last 37 days. A path's include those of its prefixes and of `all`.
       required: [targets, soft, hard]
       properties:
         targets: {type: array, items: {type: string}, description: Opaque ids. Any of them in a later `changed` voids this mark.}
@@ -785,7 +795,7 @@ components:
       type: object
       required: [pages]
       properties:
-        pages: {type: array, items: {$ref: "#/components/schemas/PageInfo"}, description: In the order of their URLs.}
+        pages: {type: array, items: {$ref: "#/components/schemas/PageInfo"}, description: In the order of their URLs. A new page may take a moment to be listed.}
         cursor: {type: string, description: "While there is one there may be more pages, even after an empty list."}
         current_release: {type: string, description: If the site has had a release.}
     PageInfo:
@@ -947,7 +957,7 @@ components:
     SettledReply:
       type: object
       additionalProperties: false
-      description: What the retry of an HTTP request gets.
+      description: What the retry of an HTTP request gets. After a failure with no reply, it gets 424.
       required: [status]
       properties:
         status: {type: integer, minimum: 200, maximum: 599, description: "Under 400 for a success, and else a failure."}

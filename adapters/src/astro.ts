@@ -48,7 +48,10 @@ export function regenCache({ release = randomUUID() }: Options = {}): { name: st
   return { name, entrypoint: "regen-adapters/astro", config: { release } };
 }
 
-/** Astro calls this once, for the first request that it renders. */
+/**
+ * Astro calls this once, for the first request that it renders, so a health check announces a build.
+ * Without REGEN_API, regen learns of one when it next asks for a page that has a `maxAge`.
+ */
 export default function createProvider({ release }: Options = {}): Provider {
   if (release && process.env.REGEN_API && !process.env[tooling]) announce(release);
   let outbox: Outbox | undefined; // a site that never invalidates needs no token

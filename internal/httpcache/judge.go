@@ -1,8 +1,3 @@
-// Package httpcache holds the rules of HTTP caching as pure functions: it does no I/O and reads no clock.
-//
-// It follows RFC 9111 as a shared cache, with RFC 5861 (stale windows), RFC 9211 (Cache-Status),
-// RFC 9213 (CDN-Cache-Control) and RFC 9875 (cache groups). docs/http.md lists the departures.
-// Header maps must have canonical keys, as net/http makes them.
 package httpcache
 
 import (

@@ -35,6 +35,8 @@ func tagPattern(pattern string) (isr.Purge, error) {
 }
 
 // urlPattern reads paths and prefixes. It takes the pattern to start where the path does.
+// ^/about$ and ^/about(\?.*)?$ are a path; ^/blog/, /blog/.* and ^/blog(/.*)?$ are a prefix.
+// ^/blog and \.css$ are neither.
 func urlPattern(pattern string) (isr.Purge, error) {
 	names, all, err := read(pattern, "a path such as ^/about$, or a prefix of whole segments such as ^/blog/.*", onePath, onePrefix)
 	if all || slices.Contains(names[onePrefix], "/") {

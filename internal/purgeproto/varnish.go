@@ -43,7 +43,8 @@ var (
 	notConditions  = []string{"X-Host", "X-Datadog-Tags"} // the latter is a tracer's
 )
 
-// Varnish reads a request for which [IsVarnish] holds.
+// Varnish reads a request for which [IsVarnish] holds. If a header says which
+// pages are meant, the URL counts for nothing.
 func Varnish(r *http.Request) (Request, error) {
 	purge, found, err := readConditions(r)
 	if err == nil && !found {

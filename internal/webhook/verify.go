@@ -24,6 +24,7 @@ type Scheme string
 
 const (
 	// Standard is Standard Webhooks: the id, a timestamp and the body are signed.
+	// The secret is base64, with or without "whsec_".
 	Standard Scheme = "standard"
 	// HMAC is an HMAC-SHA256 of the body in a header, in hex or base64, with or
 	// without "sha256=". GitHub's and Shopify's headers need not be named.

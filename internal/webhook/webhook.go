@@ -1,5 +1,15 @@
 // Package webhook turns a signed delivery from a CMS into the targets of a
 // purge. It does no I/O and reads no clock.
+//
+// Where a scheme signs no time, whoever captures a delivery can send it again.
+//
+// Ghost's signature was read from its source, and Storyblok's from receivers that
+// others have published. An old Ghost, which signs the body alone, is refused.
+// The recipes in docs/webhooks.md have these reasons:
+//
+//   - Ghost's events for a post lack its old URL once it is unpublished, hence "Site changed".
+//   - Storyblok's CDN keeps the old story unless the origin asks for the space's latest cv.
+//   - In Strapi, a type without Draft & Publish is live from its create event.
 package webhook
 
 import (

@@ -10,6 +10,16 @@
 //   functions   is the cache of "use cache"
 //   build       reads what "next build" wrote
 //   server      puts these together, once in a process
+//
+// Each instance keeps its own cache, within cacheMaxMemorySize and on disk. Some corners:
+//
+// - After a restart, each entry on disk is checked before it is used. The build's own are rendered
+//   anew if their path or tags were purged in the last 37 days, as is any entry that is 30 days old.
+// - A failed render is a 500 if regen has no copy to serve. For the next 10 s Next.js gives out
+//   the old page, unless it was hard-purged.
+// - A render that a purge overtakes still goes to the requests that joined it, but is not kept.
+// - Revalidating a tag that has a comma also purges the tag that is its longest part.
+// - While regen's API can't be reached, regen gets only new renders.
 import { join } from "node:path";
 import { newRelease, releaseHeaders } from "./release.cjs";
 
