@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
-	"runtime/debug"
 	"strings"
 	"time"
 
@@ -195,9 +193,7 @@ func serverConfig(cmd *cobra.Command) (server.Config, error) {
 	for _, warning := range s.Warnings {
 		log.Warn(warning)
 	}
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(server.MemoryLimit(s))
-	}
+	server.TuneHeap(s)
 	accessLog, err := cmd.Flags().GetBool("access-log")
 	return server.Config{Settings: s, Logger: log, AccessLog: accessLog}, err
 }

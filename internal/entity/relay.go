@@ -20,7 +20,7 @@ func Announce(p Page, reply http.Header, now time.Time) http.Header {
 	r := Prepare(p)
 	h := maps.Clone(r.page.Header)
 	maps.DeleteFunc(h, func(name string, _ []string) bool { return httpcache.Directs(name) || name == "Content-Type" })
-	for _, f := range r.at(now, false) {
+	for _, f := range r.at(now, false).fields {
 		h[f.name] = f.lines
 	}
 	for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding"} {

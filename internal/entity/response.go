@@ -48,9 +48,10 @@ type field struct {
 
 // A moment holds the fields that change as a page ages, for one second of its life.
 type moment struct {
-	age    time.Duration
-	stale  bool
-	fields []field
+	age     time.Duration
+	stale   bool
+	fields  []field
+	written [codings]atomic.Pointer[[]byte] // for a [Wire], as they are asked for
 }
 
 // Prepare does once the work that every answer from a page shares.
@@ -124,20 +125,17 @@ func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time
 		c = r.page.Body.negotiate(req.Header["Accept-Encoding"])
 	}
 
+	m := r.at(now, o.Label == httpcache.Stale)
+	unchanged := ok && httpcache.NotModified(req.Header, r.etags[c], r.page.Header)
+	if wire, takes := w.(Wire); takes && o == hit && !unchanged && !ranged {
+		wire.Send(r.page.Status, r.written(m, c), r.content(req, c))
+		return
+	}
 	h := w.Header()
-	outerVary := h["Vary"] // set by middleware around regen, such as for CORS
-	for _, fields := range [...][]field{r.common, r.coded[c], r.at(now, o.Label == httpcache.Stale)} {
-		for _, f := range fields {
-			h[f.name] = f.lines
-		}
-	}
-	if len(outerVary) > 0 {
-		h["Vary"] = slices.Concat(outerVary, r.page.Header["Vary"])
-	}
-	o.Write(h)
+	r.describe(h, m, c, o)
 
 	switch {
-	case ok && httpcache.NotModified(req.Header, r.etags[c], r.page.Header):
+	case unchanged:
 		// RFC 9110 §15.4.5. Content-Type is left for net/http to drop: Lambda's front ends
 		// give a reply without one a default, which a cache in front may then adopt.
 		for _, name := range [...]string{"Content-Length", "Content-Encoding", "Content-Language"} {
@@ -148,26 +146,48 @@ func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time
 		r.serveRange(w, req)
 	default:
 		w.WriteHeader(r.page.Status)
-		if body := r.page.Body.parts[c]; len(body) > 0 && req.Method != http.MethodHead {
+		if body := r.content(req, c); len(body) > 0 {
 			_, _ = w.Write(body) // an error means that the visitor has left
 		}
 	}
 }
 
+func (r *Response) content(req *http.Request, c coding) []byte {
+	if req.Method == http.MethodHead {
+		return nil
+	}
+	return r.page.Body.parts[c]
+}
+
+// describe adds the fields of one answer to h.
+func (r *Response) describe(h http.Header, m *moment, c coding, o httpcache.Outcome) {
+	outerVary := h["Vary"] // set by middleware around regen, such as for CORS
+	for _, fields := range [...][]field{r.common, r.coded[c], m.fields} {
+		for _, f := range fields {
+			h[f.name] = f.lines
+		}
+	}
+	if len(outerVary) > 0 {
+		h["Vary"] = slices.Concat(outerVary, r.page.Header["Vary"])
+	}
+	o.Write(h)
+}
+
 // at returns Age and the cache directives as of now. They are worked out once a second.
-func (r *Response) at(now time.Time, stale bool) []field {
+func (r *Response) at(now time.Time, stale bool) *moment {
 	p := &r.page
 	age := p.Freshness.Age + max(now.Sub(p.Received), 0)
 	stale = stale || age >= p.Freshness.Lifetime
 	age = age.Truncate(time.Second)
 	if m := r.latest.Load(); m != nil && m.age == age && m.stale == stale {
-		return m.fields
+		return m
 	}
 	fields := []field{{"Age", []string{strconv.FormatInt(int64(age/time.Second), 10)}}}
 	serving := httpcache.Serving{Freshness: p.Freshness, Age: age, Stale: stale, Ruled: p.Ruled, CDNTTL: p.CDNTTL}
 	for name, lines := range httpcache.Downstream(p.Header, serving) {
 		fields = append(fields, field{name, lines})
 	}
-	r.latest.Store(&moment{age, stale, fields})
-	return fields
+	m := &moment{age: age, stale: stale, fields: fields}
+	r.latest.Store(m)
+	return m
 }

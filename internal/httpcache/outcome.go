@@ -92,3 +92,6 @@ func tokenOrString(text string) string {
 	}, text)
 	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(printable) + `"`
 }
+
+// IsHit reports whether h is the header of a reply that is labelled [Hit].
+func IsHit(h http.Header) bool { return slices.Equal(h[labelField], hitLine) }

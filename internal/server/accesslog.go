@@ -7,6 +7,8 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"github.com/regen/regen/internal/peek"
 )
 
 // logRequests logs a line as each request ends, even if its reply is cut.
@@ -14,6 +16,9 @@ func logRequests(log *slog.Logger, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		began, reply := time.Now(), &loggedReply{ResponseWriter: w}
 		defer func() {
+			if reply.status == 0 && peek.Picky(w) {
+				return // the request will come again, by the long path
+			}
 			log.LogAttrs(r.Context(), slog.LevelInfo, "request",
 				slog.String("cache", w.Header().Get("X-Regen-Cache")),
 				slog.Int("status", cmp.Or(reply.status, http.StatusOK)),

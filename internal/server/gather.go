@@ -44,10 +44,17 @@ func (c *gatheringConn) Write(p []byte) (int, error) {
 
 // release ends the gathering, and sends what is held and then p.
 func (c *gatheringConn) release(p []byte) error {
-	c.pair, c.held, c.gathering = [2][]byte{c.held, p}, c.held[:0], false
-	if len(c.pair[0])+len(p) == 0 {
+	held := c.held
+	c.held, c.gathering = held[:0], false
+	return c.writePair(held, p)
+}
+
+// writePair sends a and b in one system call, if the connection has room.
+func (c *gatheringConn) writePair(a, b []byte) error {
+	if len(a)+len(b) == 0 {
 		return nil
 	}
+	c.pair = [2][]byte{a, b}
 	c.pending = c.pair[:]
 	return c.persist(func() (int64, error) { return c.pending.WriteTo(c.Conn) })
 }
@@ -63,8 +70,8 @@ func withConn(ctx context.Context, conn net.Conn) context.Context {
 func gatherWrites(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The reading of a body can write "100 Continue" from another goroutine.
-		if conn, ok := r.Context().Value(connKey{}).(*gatheringConn); ok && r.Body == http.NoBody {
-			w = &gatheredReply{w, conn}
+		if conn, ok := r.Context().Value(connKey{}).(*rewindingConn); ok && r.Body == http.NoBody {
+			w = &gatheredReply{w, &conn.gatheringConn}
 		}
 		next.ServeHTTP(w, r)
 	})

@@ -107,7 +107,7 @@ func (s *Server) Run(ctx context.Context) error {
 	if s.cfg.AccessLog {
 		handler = logRequests(s.cfg.Logger, handler)
 	}
-	site, control := s.httpServer(handler), s.httpServer(s.app.Control())
+	site, control := s.siteServer(handler), s.httpServer(s.app.Control())
 	failed := make(chan error, 2)
 	go func() { failed <- site.Serve(patientListener{s.site, stallTimeout}) }()
 	go func() { failed <- control.Serve(patientListener{s.control, stallTimeout}) }()
@@ -155,6 +155,10 @@ func (s *Server) warnOfDeadOrigin(ctx context.Context) {
 	}
 }
 
+func (s *Server) siteServer(h http.Handler) *shortPath {
+	return newShortPath(s.httpServer(h), noteRequestIDs(h))
+}
+
 func (s *Server) httpServer(h http.Handler) *http.Server {
 	return &http.Server{
 		Handler:           gatherWrites(limitStalls(stallTimeout, noteRequestIDs(h))),
@@ -164,13 +168,4 @@ func (s *Server) httpServer(h http.Handler) *http.Server {
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          slog.NewLogLogger(s.cfg.Logger.Handler(), slog.LevelWarn),
 	}
-}
-
-// MemoryLimit returns a soft limit for the Go runtime: the memory cache, the
-// bodies in flight, and room for connections and garbage. Without one the heap
-// grows to twice what is live. With default settings it is 176 MiB.
-func MemoryLimit(s *settings.Settings) int64 {
-	cache, body := cmp.Or(s.CacheSize, 64<<20), cmp.Or(s.MaxBodySize, 16<<20)
-	held := cache + max(cache/2, body)
-	return held + held/3 + 48<<20
 }

@@ -169,10 +169,10 @@ func TestAListenerOnEveryInterfaceHasNoOneAddress(t *testing.T) {
 }
 
 func TestMemoryLimitFollowsTheCache(t *testing.T) {
-	if got := MemoryLimit(&settings.Settings{}); got != 176<<20 {
+	if got := memoryLimit(&settings.Settings{}); got != 176<<20 {
 		t.Errorf("by default the limit is %d MiB, want 176", got>>20)
 	}
-	if got := MemoryLimit(&settings.Settings{CacheSize: 1 << 30}); got <= 3<<29 {
+	if got := memoryLimit(&settings.Settings{CacheSize: 1 << 30}); got <= 3<<29 {
 		t.Errorf("%d MiB does not hold a cache of 1 GiB and its bodies in flight", got>>20)
 	}
 }

@@ -22,7 +22,7 @@ func (l patientListener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &gatheringConn{patientConn: patientConn{conn, l.stall}}, nil
+	return &rewindingConn{gatheringConn: gatheringConn{patientConn: patientConn{conn, l.stall}}}, nil
 }
 
 type patientConn struct {

@@ -48,18 +48,16 @@ func TestAllocations(t *testing.T) {
 
 var wrkRequest = "GET " + pagePath(1) + " HTTP/1.1\r\nHost: www.example.com\r\n\r\n"
 
-// hitters starts the server of "regen serve" in this process, and a bare one
-// with the same reply. Each function makes one request, and allocates nothing.
-func hitters(t testing.TB, request string) (ours, bare func()) {
-	origin := httptest.NewServer(&origin{lifetime: time.Hour})
-	t.Cleanup(origin.Close)
+// serveHere starts the server of "regen serve" in this process, and returns its URL.
+func serveHere(t testing.TB, origin string) string {
 	aws := awstest.New(t)
 	env := map[string]string{
-		"REGEN_ORIGIN": origin.URL, "REGEN_LISTEN": "127.0.0.1:0", "REGEN_ADMIN_LISTEN": "127.0.0.1:0", "REGEN_STORE_TIMEOUT": "10s",
+		"REGEN_ORIGIN": origin, "REGEN_LISTEN": "127.0.0.1:0", "REGEN_ADMIN_LISTEN": "127.0.0.1:0", "REGEN_STORE_TIMEOUT": "10s",
 		"REGEN_TABLE": aws.Table, "REGEN_BUCKET": aws.Bucket, "REGEN_QUEUE": aws.QueueURL,
 	}
 	loaded, err := settings.Load(settings.Source{Env: func(name string) string { return env[name] }})
 	check(t, err)
+	regen.TuneHeap(loaded)
 	srv, err := regen.Open(t.Context(), regen.Config{Settings: loaded, AWS: aws.Config, Logger: slog.New(slog.DiscardHandler), Poll: time.Second})
 	check(t, err)
 	ctx, stop := context.WithCancel(context.Background())
@@ -69,8 +67,15 @@ func hitters(t testing.TB, request string) (ours, bare func()) {
 		stop()
 		check(t, <-stopped)
 	})
+	return srv.SiteURL
+}
 
-	conn := dial(t, srv.SiteURL, request)
+// hitters starts the server of "regen serve" in this process, and a bare one
+// with the same reply. Each function makes one request, and allocates nothing.
+func hitters(t testing.TB, request string) (ours, bare func()) {
+	origin := httptest.NewServer(&origin{lifetime: time.Hour})
+	t.Cleanup(origin.Close)
+	conn := dial(t, serveHere(t, origin.URL), request)
 	conn.read(t)
 	conn.read(t) // a first visit with cookies stores nothing
 	header, body := conn.read(t)

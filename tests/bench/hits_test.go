@@ -9,6 +9,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -49,21 +50,17 @@ func compareHits(t *testing.T, s *section, size int) {
 	}
 
 	before := renders.Load()
-	rates, p99s := make([]samples, len(servers)), make([]samples, len(servers))
-	for round := range sized(7, 1) {
-		for turn := range servers {
-			i := (round + turn) % len(servers)
-			rate, p99 := wrk(t, servers[i].url+nextPage, connections, sized(2, 1))
-			rates[i], p99s[i] = append(rates[i], rate), append(p99s[i], p99)
-		}
-	}
+	rates, p99s := race(t, servers, nextPage)
 	if n := renders.Load() - before; n > 0 {
 		t.Errorf("%d requests were not hits", n)
 	}
 
-	targets := map[string]float64{"bare Go": 0.9, "Varnish": 1, "next start": 10}
+	targets := map[string]float64{"Varnish": 1.5, "next start": 10}
+	if size == smallPage {
+		targets["nginx"] = 1
+	}
 	chart := panel{Title: fmt.Sprintf("Hits on a %d KB page", size>>10), Unit: "requests a second; more is better"}
-	s.table(number(float64(len(want)))+" bytes", "hits a second", "p99, ms", "regen's hits over its", "target")
+	s.table(number(float64(len(want)))+" bytes", "hits a second", "regen's over its", "target", "p99, ms")
 	for i, server := range servers {
 		var ratio, target string
 		if i > 0 {
@@ -72,10 +69,45 @@ func compareHits(t *testing.T, s *section, size int) {
 		if least, ok := targets[server.name]; ok {
 			target = atLeast(rates[0].over(rates[i]).median(), least)
 		}
-		s.row(server.name, rates[i].String(), p99s[i].String(), ratio, target)
+		s.row(server.name, rates[i].String(), ratio, target, p99s[i].String())
 		chart.Bars = append(chart.Bars, bar{server.name, rates[i].median()})
 	}
+	tail := p99s[0].over(p99s[slices.IndexFunc(servers, func(s server) bool { return s.name == "Varnish" })])
+	s.note("regen's p99 over Varnish's is %s; %s.", tail, atMost(tail.median(), 1))
 	s.panels = append(s.panels, chart)
+}
+
+// race has the servers take turns under wrk, and returns each one's figures for each round.
+func race(t *testing.T, servers []server, path string) (rates, p99s []samples) {
+	rates, p99s = make([]samples, len(servers)), make([]samples, len(servers))
+	for round := range sized(7, 1) {
+		for turn := range servers {
+			i := (round + turn) % len(servers)
+			rate, p99 := wrk(t, servers[i].url+path, connections, sized(2, 1))
+			rates[i], p99s[i] = append(rates[i], rate), append(p99s[i], p99)
+		}
+	}
+	return rates, p99s
+}
+
+// TestPass is TestHits for a page that can't be stored, from an origin that takes no time over it.
+func TestPass(t *testing.T) {
+	origin := startPrivate(t)
+	servers := []server{startRegen(t, awstest.New(t), origin.url), startVarnish(t, origin.url)}
+	for _, server := range servers {
+		wrk(t, server.url, connections, sized(2, 1)) // in which it learns that
+		reply, err := plainClient.Get(server.url)
+		check(t, err)
+		if reply.Body.Close(); reply.ContentLength != smallPage || reply.Header.Get("X-Regen-Cache") == "HIT" || strings.Contains(reply.Header.Get("X-Varnish"), " ") {
+			t.Fatalf("%s did not pass the page on: %v", server.name, reply.Header)
+		}
+	}
+	rates, _ := race(t, servers, "/")
+	ratio := rates[0].over(rates[1])
+	var s section
+	s.table("", "regen", "Varnish", "ratio", "target")
+	s.row("requests a second", rates[0].String(), rates[1].String(), ratio.String(), atLeast(ratio.median(), 0.8))
+	s.report(t)
 }
 
 // counted returns the URL of a proxy to origin, and its count of requests.
@@ -92,7 +124,7 @@ func counted(t *testing.T, origin string) (string, *atomic.Int64) {
 }
 
 // wrk returns requests a second, and the 99th percentile in milliseconds.
-func wrk(t *testing.T, url string, connections, seconds int) (rate, p99 float64) {
+func wrk(t testing.TB, url string, connections, seconds int) (rate, p99 float64) {
 	t.Helper()
 	out := run(t, exec.Command("wrk", "--latency", "--threads", "1", "--timeout", "30s",
 		"--connections", strconv.Itoa(connections), "--duration", strconv.Itoa(seconds), url))

@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"net/http/httptest"
 	"testing"
 	"time"
 
@@ -24,6 +25,24 @@ func BenchmarkHit(b *testing.B) {
 			}
 		})
 	}
+}
+
+// BenchmarkServe puts the server under wrk for five seconds.
+func BenchmarkServe(b *testing.B) {
+	under := func(b *testing.B, origin string) {
+		url := serveHere(b, origin)
+		for b.Loop() {
+			rate, p99 := wrk(b, url, connections, 5)
+			b.ReportMetric(rate, "requests/s")
+			b.ReportMetric(p99, "p99-ms")
+		}
+	}
+	b.Run("hit", func(b *testing.B) {
+		site := httptest.NewServer(&origin{lifetime: time.Hour})
+		defer site.Close()
+		under(b, site.URL)
+	})
+	b.Run("pass", func(b *testing.B) { under(b, startPrivate(b).url) })
 }
 
 func BenchmarkMiss(b *testing.B) {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -27,7 +28,7 @@ type server struct {
 	name, url string
 }
 
-func freeAddress(t *testing.T) string {
+func freeAddress(t testing.TB) string {
 	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
@@ -36,7 +37,7 @@ func freeAddress(t *testing.T) string {
 }
 
 // startServer runs cmd, and waits until it listens at address.
-func startServer(t *testing.T, name, address string, cmd *exec.Cmd) server {
+func startServer(t testing.TB, name, address string, cmd *exec.Cmd) server {
 	t.Helper()
 	if cmd.Err != nil {
 		t.Fatalf(`%v: "make bench" installs the peers`, cmd.Err)
@@ -63,11 +64,19 @@ func startRegen(t *testing.T, aws *awstest.AWS, origin string) server {
 	return server{r.Process, "regen", r.Site}
 }
 
-func startBare(t *testing.T, copyOf string) server {
+func startBare(t testing.TB, copyOf string) server {
 	t.Helper()
 	binary, address := filepath.Join(t.TempDir(), "bare"), freeAddress(t)
 	run(t, exec.Command("go", "build", "-buildvcs=false", "-tags", "bench", "-o", binary, "./peers/bare"))
 	return startServer(t, "bare Go", address, exec.Command(binary, address, copyOf))
+}
+
+// startPrivate runs an origin whose one small page is for no cache to keep.
+func startPrivate(t testing.TB) server {
+	t.Helper()
+	model := httptest.NewServer(&origin{private: func(string) bool { return true }})
+	defer model.Close()
+	return startBare(t, model.URL)
 }
 
 func startVarnish(t *testing.T, origin string) server {
@@ -166,7 +175,7 @@ func fetch(url string, header http.Header) (string, error) {
 	return string(body), err
 }
 
-func run(t *testing.T, cmd *exec.Cmd) string {
+func run(t testing.TB, cmd *exec.Cmd) string {
 	t.Helper()
 	out, err := cmd.CombinedOutput()
 	if err != nil {
@@ -176,7 +185,7 @@ func run(t *testing.T, cmd *exec.Cmd) string {
 }
 
 // find returns what pattern's group matches in text.
-func find(t *testing.T, pattern, text string) string {
+func find(t testing.TB, pattern, text string) string {
 	t.Helper()
 	match := regexp.MustCompile(pattern).FindStringSubmatch(text)
 	if match == nil {
@@ -185,7 +194,7 @@ func find(t *testing.T, pattern, text string) string {
 	return match[1]
 }
 
-func findNumber(t *testing.T, pattern, text string) float64 {
+func findNumber(t testing.TB, pattern, text string) float64 {
 	t.Helper()
 	n, err := strconv.ParseFloat(find(t, pattern, text), 64)
 	check(t, err)

@@ -40,9 +40,10 @@ var filler = prose(largePage)
 // An origin answers any path under the headers of a Next.js ISR page.
 type origin struct {
 	lifetime, delay time.Duration
-	changes         float64 // the share of renders that change the body
-	tags            int     // of each page, in Cache-Tag
-	size            int     // smallPage by default
+	changes         float64                // the share of renders that change the body
+	tags            int                    // of each page, in Cache-Tag
+	size            int                    // smallPage by default
+	private         func(path string) bool // if set, picks the pages that no cache may keep
 
 	renders  atomic.Int64
 	mu       sync.Mutex
@@ -79,6 +80,9 @@ func (o *origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h["X-Nextjs-Prerender"] = []string{"1", "1"}
 	h.Set("X-Nextjs-Stale-Time", "300")
 	h.Set("X-Powered-By", "Next.js")
+	if h.Set("Content-Length", strconv.Itoa(cmp.Or(o.size, smallPage))); o.private != nil && o.private(r.URL.Path) {
+		h.Set("Cache-Control", "private, no-cache, no-store, max-age=0, must-revalidate")
+	}
 	for i := range o.tags {
 		h.Add("Cache-Tag", tagName(sum.Sum64()+uint64(i)))
 	}

@@ -11,6 +11,8 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/regen/regen/ddbmodel"
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/peek"
 	"github.com/regen/regen/isr/internal/fetch"
 	"github.com/regen/regen/isr/internal/instance"
 	"github.com/regen/regen/isr/internal/policy"
@@ -50,15 +52,22 @@ func New(cfg Config) *Front {
 	return &Front{Config: cfg, pool: instance.NewPool(size), streaks: otter.Must(&otter.Options[ddbmodel.Target, policy.Streak]{MaximumSize: maxStreaks})}
 }
 
-// Serve answers one visitor.
+// Serve answers one visitor. If w is [peek.Picky] and their page is not at hand, it writes nothing.
 func (f *Front) Serve(w http.ResponseWriter, r *http.Request, origin http.Handler) {
-	v := visit{Front: f, w: w, r: r, origin: origin}
-	if !v.locate() {
+	v, picky := visit{Front: f, w: w, r: r, origin: origin}, peek.Picky(w)
+	if no := v.locate(); no != nil {
+		if !picky {
+			v.respond(no.status, httpcache.Outcome{Label: httpcache.Bypass, Detail: no.detail}, no.text)
+		}
 		return
 	}
 	polling := v.poll()
 	defer polling.wait() // even after a panic
-	v.serve()
+	if picky {
+		v.recall()
+	} else {
+		v.serve()
+	}
 	polling.after(w)
 }
 

@@ -64,20 +64,42 @@ func (v visit) serve() {
 	}
 }
 
-// locate finds out what the visitor asks for, or refuses them.
-func (v *visit) locate() (ok bool) {
+// recall is the part of serve that needs nothing but a fresh, small page in memory.
+func (v visit) recall() {
+	if v.bypass() != "" {
+		return
+	}
+	s := v.wanted(v.Store.Recall(v.r.Context(), v.page, v.r.Header, v.arrived), v.arrived)
+	if s.State == policy.Fresh && s.Meta().Body.Size <= store.SmallBody {
+		v.stored(s)
+	}
+}
+
+// A refusal is the answer to a request that names no page.
+type refusal struct {
+	status       int
+	detail, text string
+}
+
+var (
+	unknownHost = &refusal{http.StatusMisdirectedRequest, "unknown-host", "this host is not served here"}
+	urlTooLong  = &refusal{http.StatusRequestURITooLong, "url-too-long", fmt.Sprintf("the URL is over the limit of %d bytes", route.MaxURL)}
+)
+
+// locate finds out what the visitor asks for.
+func (v *visit) locate() *refusal {
 	t := v.Site.Serving(v.r.Host)
 	if t == nil {
-		v.respond(http.StatusMisdirectedRequest, httpcache.Outcome{Label: httpcache.Bypass, Detail: "unknown-host"}, "this host is not served here")
-		return false
+		return unknownHost
 	}
+	var ok bool
 	if v.page, ok = v.Site.Locate(t, v.r.URL); !ok {
-		v.respond(http.StatusRequestURITooLong, httpcache.Outcome{Label: httpcache.Bypass, Detail: "url-too-long"}, fmt.Sprintf("the URL is over the limit of %d bytes", route.MaxURL))
+		return urlTooLong
 	}
 	if v.arrived = v.Env.Now(); v.HonorDirectives && httpcache.Safe(v.r.Method) {
 		v.wishes = httpcache.ParseWishes(v.r.Header)
 	}
-	return ok
+	return nil
 }
 
 func (v visit) bypass() policy.Reason {
@@ -87,7 +109,11 @@ func (v visit) bypass() policy.Reason {
 
 // find returns the page that suits the visitor. News, if not nil, is newer than memory may have.
 func (v visit) find(now time.Time, news *store.Entry) store.Sighting {
-	s := v.Store.Find(v.r.Context(), v.page, v.r.Header, now, news)
+	return v.wanted(v.Store.Find(v.r.Context(), v.page, v.r.Header, now, news), now)
+}
+
+// wanted returns s as missing if the visitor has asked for a newer page.
+func (v visit) wanted(s store.Sighting, now time.Time) store.Sighting {
 	if m := s.Meta(); s.Servable() && !v.wishes.Accepts(policy.Age(m, now), m.Lifetime) {
 		s.Judgement = policy.Judgement{State: policy.Missing, Reason: policy.ByRequest, Purged: s.Purged}
 	}

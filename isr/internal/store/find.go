@@ -40,11 +40,35 @@ func (s Sighting) Failure() ddbmodel.Failure {
 
 // Find returns the variant of a page that suits a visitor's headers. Arrived,
 // if not nil, is an entry newer than memory may have.
+func (s *Store) Find(ctx context.Context, p route.Page, h http.Header, now time.Time, arrived *Entry) Sighting {
+	return walk(p, h, func(found Sighting) (Sighting, bool) {
+		found.Entry = arrived
+		suits := s.sight(ctx, &found, h, now)
+		return found, suits
+	})
+}
+
+// Recall is Find for a fresh page whose body is in memory. Any other is not
+// fresh here, and costs no call that Find would make again.
+func (s *Store) Recall(ctx context.Context, p route.Page, h http.Header, now time.Time) Sighting {
+	return walk(p, h, func(found Sighting) (Sighting, bool) {
+		found.Entry, found.Judgement = s.Peek(found.Key), policy.Nothing
+		if !found.suits(h, now) {
+			return found, s.inDoubt(found.Entry, now)
+		}
+		if e := found.Entry; e != nil && e.Response != nil && !e.Local && s.guess(&found, now).State == policy.Fresh {
+			s.Assess(ctx, &found, now)
+		}
+		return found, true
+	})
+}
+
+// walk visits a page's rows until look says that one is the last.
 //
 // Each row names the headers that it varies on, and a request is answered from
 // the row whose key holds exactly its values for them. A variant varies on at
 // least what led to it, so the chain ends; nearly always it has no link, or one.
-func (s *Store) Find(ctx context.Context, p route.Page, h http.Header, now time.Time, arrived *Entry) Sighting {
+func walk(p route.Page, h http.Header, look func(Sighting) (_ Sighting, last bool)) Sighting {
 	const maxLinks = 4
 	var vary []string
 	var parent *Entry
@@ -53,8 +77,8 @@ func (s *Store) Find(ctx context.Context, p route.Page, h http.Header, now time.
 		if !ok || link == maxLinks {
 			return Sighting{Page: p, Parent: parent, Judgement: policy.Judgement{State: policy.Passed, Reason: policy.ByVary}}
 		}
-		found := Sighting{Page: p.WithVariant(variant), Entry: arrived, Parent: parent}
-		if s.sight(ctx, &found, h, now) {
+		found, last := look(Sighting{Page: p.WithVariant(variant), Parent: parent})
+		if last {
 			return found
 		}
 		parent, vary = found.Entry, found.Entry.Meta.Vary
@@ -102,9 +126,14 @@ func (s *Store) bothDue(found *Sighting, now time.Time) bool {
 	if found.Entry == nil || !s.ledger.due(now) {
 		return false
 	}
-	mark, _ := s.ledger.known(found.Entry)
-	found.Judgement = policy.Judge(found.Entry.Meta, found.Rule, mark, now)
+	found.Judgement = s.guess(found, now)
 	return found.State == policy.Stale && s.shouldReload(found, now)
+}
+
+// guess judges a row by the purges that are known, with no call.
+func (s *Store) guess(found *Sighting, now time.Time) policy.Judgement {
+	mark, _ := s.ledger.known(found.Entry)
+	return policy.Judge(found.Entry.Meta, found.Rule, mark, now)
 }
 
 // Assess judges a row for a visitor who arrived at now. What cannot be
@@ -138,9 +167,14 @@ func (s *Store) shouldReload(found *Sighting, now time.Time) bool {
 	return !s.Misses.Running(found.Key) // which will bring the news
 }
 
-// mayBeReplaced paces the reads of a row that this instance has sent a hint about.
+// inDoubt reports whether this instance has sent a hint about a row, which may yet be followed.
+func (s *Store) inDoubt(e *Entry, now time.Time) bool {
+	return e.Hinted.Passed(now, s.env.Lease+s.env.RenderTimeout)
+}
+
+// mayBeReplaced paces the reads of a row that is in doubt.
 func (s *Store) mayBeReplaced(e *Entry, now time.Time) bool {
-	return e.Hinted.Passed(now, s.env.Lease+s.env.RenderTimeout) && e.reread.Pass(now, time.Second, time.Time{})
+	return s.inDoubt(e, now) && e.reread.Pass(now, time.Second, time.Time{})
 }
 
 // Look reads a page afresh, and judges the row itself: what stands in for it in
