@@ -29,7 +29,14 @@ var words = []string{
 var abbreviations = []string{"uid", "sid", "sub", "dn", "cn", "upn", "eppn", "mail"}
 
 // session is narrower, since to catch too much in a reply keeps its page from the store.
-var session = regexp.MustCompile(`(?i)session|sessid|(token|jwt|authorization)($|id|[-_.])`)
+var session = regexp.MustCompile(`sess(ion|id)|(token|jwt|authorization)($|id|[-_.])`)
+
+// namesSession spares the pattern most names, as it would take a tenth of the time of a reply that is passed on.
+func namesSession(name string) bool {
+	name = strings.ToLower(name)
+	has := func(word string) bool { return strings.Contains(name, word) }
+	return (has("sess") || has("token") || has("jwt") || has("authorization")) && session.MatchString(name)
+}
 
 // A Net tells which of a request's headers and cookies say who is asking. It
 // errs on the wide side: to catch too much only costs a page's first visitor a
@@ -89,7 +96,7 @@ func (n *Net) Catches(name string) bool {
 // Issues reports whether a reply starts a session with a header, as an API may in place of a cookie.
 func (n *Net) Issues(reply http.Header) bool {
 	for name := range reply {
-		named := session.MatchString(name) && !strings.HasPrefix(name, "X-Debug-Token") // Symfony's, which names a profile
+		named := namesSession(name) && !strings.HasPrefix(name, "X-Debug-Token") // Symfony's, which names a profile
 		if named && !slices.Contains(n.removed, name) || slices.Contains(n.added, name) {
 			return true
 		}
