@@ -127,7 +127,7 @@ func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time
 
 	m := r.at(now, o.Label == httpcache.Stale)
 	unchanged := ok && httpcache.NotModified(req.Header, r.etags[c], r.page.Header)
-	if wire, takes := w.(Wire); takes && o == hit && !unchanged && !ranged {
+	if wire, takes := w.(Wire); takes && o == plainHit && !unchanged && !ranged {
 		wire.Send(r.page.Status, r.written(m, c), r.content(req, c))
 		return
 	}

@@ -14,7 +14,7 @@ type Wire interface {
 	Send(status int, fields, body []byte)
 }
 
-var hit = httpcache.Outcome{Label: httpcache.Hit}
+var plainHit = httpcache.Outcome{Label: httpcache.Hit}
 
 // written returns the fields of a hit in one coding, at one moment.
 func (r *Response) written(m *moment, c coding) []byte {
@@ -22,7 +22,7 @@ func (r *Response) written(m *moment, c coding) []byte {
 		return *known
 	}
 	h := make(http.Header, len(r.common)+len(r.coded[c])+len(m.fields)+2)
-	r.describe(h, m, c, hit)
+	r.describe(h, m, c, plainHit)
 	fields := bytes.NewBuffer(make([]byte, 0, 1<<10))
 	_ = h.Write(fields) // a buffer takes every write
 	m.written[c].Store(new(bytes.Clone(fields.Bytes())))

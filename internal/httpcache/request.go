@@ -145,3 +145,8 @@ func NotModified(request http.Header, etag string, stored http.Header) bool {
 	}
 	return valid && known && !modified.After(since)
 }
+
+// Conditional reports whether a request may be answered 304.
+func Conditional(request http.Header) bool {
+	return request["If-None-Match"] != nil || request["If-Modified-Since"] != nil
+}

@@ -23,7 +23,7 @@ type exchange struct {
 	done chan struct{}  // closed when the handler has returned
 }
 
-func startExchange(ctx context.Context, log *slog.Logger, record bool, ev *event, serve func(http.ResponseWriter)) *exchange {
+func startExchange(ctx context.Context, log *slog.Logger, record bool, ev *event, serve func(*writer)) *exchange {
 	pr, pw := io.Pipe()
 	x := &exchange{ctx: ctx, log: log, ev: ev, head: make(chan response, 1), body: pr, done: make(chan struct{})}
 	w := &writer{header: http.Header{}, isHead: ev.isHead(), head: x.head, body: pw}
@@ -67,10 +67,10 @@ func (r result) Close() error {
 
 // writer is the handler's side of an exchange. It behaves as net/http's does.
 type writer struct {
-	header http.Header
-	isHead bool
-	head   chan<- response
-	body   *io.PipeWriter
+	header           http.Header
+	isHead, buffered bool
+	head             chan<- response
+	body             *io.PipeWriter
 
 	res  response // status and header are fixed by WriteHeader
 	sent bool     // whether res has gone to head
@@ -78,6 +78,9 @@ type writer struct {
 }
 
 func (w *writer) Header() http.Header { return w.header }
+
+// Buffered tells [peek.Buffered] whether the front end waits for the whole reply.
+func (w *writer) Buffered() bool { return w.buffered }
 
 func (w *writer) WriteHeader(status int) {
 	if w.res.status != 0 || status < http.StatusOK {

@@ -42,10 +42,12 @@ func (a *Adapter) Handle(ctx context.Context, payload json.RawMessage) (io.ReadC
 		return nil, err
 	}
 	log := cmp.Or(a.Logger, slog.Default())
-	x := startExchange(ctx, log, a.LogRequests, ev, func(w http.ResponseWriter) {
+	streams := a.Stream && ev.from == functionURL
+	x := startExchange(ctx, log, a.LogRequests, ev, func(w *writer) {
+		w.buffered = !streams
 		a.serve(ctx, w, ev)
 	})
-	if a.Stream && ev.from == functionURL {
+	if streams {
 		return x.streamed(), nil
 	}
 	return x.buffered(), nil

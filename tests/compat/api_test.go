@@ -110,7 +110,7 @@ func spell(typ types.Type) string { return types.TypeString(typ, (*types.Package
 
 // flagNames reads the commands and their flags from their help.
 func flagNames(t *testing.T) (lines []string) {
-	commandLine, flagLine := regexp.MustCompile(`(?m)^([a-z]+)\t`), regexp.MustCompile(`(?m)^ +(?:-\w, )?(--[\w-]+)`)
+	commandLine, flagLine := regexp.MustCompile(`(?m)^([a-z]+)\t`), regexp.MustCompile(`(?m)^  (?:-\w, |    )(--[\w-]+)`)
 	output := func(args ...string) string {
 		var out bytes.Buffer
 		if code := cli.Run(t.Context(), args, &out, &out); code != 0 {

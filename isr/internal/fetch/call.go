@@ -31,6 +31,9 @@ type Reply struct {
 // Ends reports whether the body ends within d.
 func (rep *Reply) Ends(d time.Duration) bool { return rep.body.ends(d) }
 
+// Size is the length of a body that has ended well, or else 0.
+func (rep *Reply) Size() int64 { return rep.body.size() }
+
 // Body returns the body from its start, until ctx ends. Its last byte waits for [Request.Settle].
 func (rep *Reply) Body(ctx context.Context) io.Reader { return spoolReader{ctx, rep.body} }
 

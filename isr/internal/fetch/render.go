@@ -142,6 +142,9 @@ func (r *Request) fill(ctx context.Context, st *store.Store, x policy.Exchange, 
 			rep.body.replace(body.Plain()) // so that a slow visitor keeps one copy alive, not two
 			st.Shrink(key, d.Meta().Body.Size)
 		}
+		if x.Visitor && r.reason == "" {
+			r.drafts <- d
+		}
 		return d, nil
 	}
 	return x.Marker(r.reason, rep.Reply), nil

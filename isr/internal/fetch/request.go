@@ -75,6 +75,7 @@ type Request struct {
 	replied  chan struct{} // closed once reply is the final one, or there will be none
 	announce func()
 	reply    *Reply
+	drafts   chan policy.Draft // the page that reply has made, if any; closed once r is settled
 	reason   policy.Reason
 	tries    int
 }
@@ -82,7 +83,7 @@ type Request struct {
 // Request returns a request that is yet to be made.
 func (f *Fetcher) Request(o Order) *Request {
 	const maxInterim = 8
-	r := &Request{f: f, order: o, interim: make(chan interim, maxInterim), replied: make(chan struct{}), reason: policy.Unpublished}
+	r := &Request{f: f, order: o, interim: make(chan interim, maxInterim), replied: make(chan struct{}), drafts: make(chan policy.Draft, 1), reason: policy.Unpublished}
 	r.announce = sync.OnceFunc(func() { close(r.replied) })
 	return r
 }
@@ -139,12 +140,19 @@ func (r *Request) Await(inform func(status int, h http.Header)) *Reply {
 	return r.reply
 }
 
+// Page waits for the page that the reply makes, which may yet fail to be published.
+func (r *Request) Page() (_ policy.Draft, made bool) {
+	d, made := <-r.drafts
+	return d, made
+}
+
 // Settle says that the protocol is done with r, and lets the reply's body end.
 func (r *Request) Settle() {
 	if r.reply != nil {
 		r.reply.body.settle()
 	}
 	r.announce()
+	close(r.drafts)
 }
 
 // Reason is why the reply made no page, or "". It is known once r is settled.

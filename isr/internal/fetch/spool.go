@@ -130,6 +130,15 @@ func (s *spool) ends(d time.Duration) bool {
 	return s.await(ctx, func() bool { return s.ended || !s.kept }) == nil
 }
 
+func (s *spool) size() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.ended || s.err != nil {
+		return 0
+	}
+	return int64(len(s.buf))
+}
+
 // spoolReader is the visitor's.
 type spoolReader struct {
 	ctx context.Context

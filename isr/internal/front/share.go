@@ -48,6 +48,9 @@ func (v visit) share(s store.Sighting, l *lead) (_ store.Sighting, answered bool
 		v.relay(s, reply, facts, how)
 		return s, true
 	}
+	if delivery == policy.Stream && l.Live() && v.early(s, req, reply, facts, settled) {
+		return s, true
+	}
 	if delivery == policy.Stream || delivery == policy.Await {
 		settled()
 		facts.Reason, facts.Cut = req.Reason(), reply != nil && reply.Broken()

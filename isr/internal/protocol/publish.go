@@ -69,9 +69,11 @@ func (t *Turn) withHeartbeat(ctx context.Context, work func(context.Context) err
 		for table := t.p.writer.PatientTable(); instance.Sleep(ctx, t.p.Beat()) == nil; {
 			// Other failures are left to the next beat: it is the publish that is fenced.
 			until := t.p.env.Now().Add(t.p.env.Lease)
-			if errors.Is(table.Extend(ctx, t.held.Lease, until), ddbmodel.ErrFenced) {
+			if err := table.Extend(ctx, t.held.Lease, until); errors.Is(err, ddbmodel.ErrFenced) {
 				lose(ErrLeaseLost)
 				return
+			} else if err == nil {
+				t.until.Store(&until)
 			}
 			_ = table.SetDeadline(ctx, t.held.Claim, until)
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/regen/regen/ddbmodel"
@@ -23,6 +24,15 @@ type Turn struct {
 	asOf     int64          // the ledger's number at that read
 	purge    int64          // a forced job's own
 	failures int            // that its request has on record
+
+	until atomic.Pointer[time.Time] // when the lease ends, as far as the heartbeat has moved that
+}
+
+// Live reports whether the turn was given a lease that has not run out. Unlike its
+// other methods, it may be called while the turn runs.
+func (t *Turn) Live() bool {
+	until := t.until.Load()
+	return until != nil && t.p.env.Now().Before(*until)
 }
 
 func (t *Turn) read(ctx context.Context, with ddbmodel.Parts) error {
@@ -91,6 +101,7 @@ func (t *Turn) acquire(ctx context.Context) (err error) {
 		now := env.Now()
 		if err := table.Acquire(ctx, lease, now, now.Add(env.Lease)); !errors.Is(err, ddbmodel.ErrHeld) {
 			t.held.Lease = lease // even after an error, the write may have been applied
+			t.until.Store(new(now.Add(env.Lease)))
 			return err
 		}
 		if t.job.Kind != Force || now.Sub(start) > env.RenderTimeout+env.Lease {

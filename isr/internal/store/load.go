@@ -10,6 +10,7 @@ import (
 	"github.com/regen/regen/ddbmodel"
 	"github.com/regen/regen/internal/entity"
 	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/isr/internal/policy"
 	"github.com/regen/regen/isr/internal/route"
 )
 
@@ -95,6 +96,18 @@ func (s *Store) withBody(p route.Page, e *Entry, body entity.Body) *Entry {
 	page.Body = body
 	whole.body, whole.Response = body, entity.Prepare(page)
 	return &whole
+}
+
+// Preview returns a draft as visitors will get it once it is published, judged by the purges that are known.
+func (s *Store) Preview(p route.Page, d policy.Draft) Sighting {
+	m := d.Meta()
+	body, _ := d.Body()
+	found := Sighting{Page: p.WithVariant(m.Key.Variant), Entry: newEntry(&m, time.Time{})}
+	page := s.Present(found.Page, &m)
+	page.Body, page.CDNTTL = *body, s.UntaggedTTL() // a purge may pass through a CDN before the last byte has
+	found.Entry.Response = entity.Prepare(page)
+	found.Judgement = s.guess(&found, s.env.Now())
+	return found
 }
 
 // Present returns a page as visitors get it, but for its body.

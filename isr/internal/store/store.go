@@ -54,6 +54,7 @@ type state struct {
 	env     *instance.Env
 	cfg     Config
 	tables  [2]*ddbmodel.Table // by caller
+	dynamo  *breaker
 	memory  memory
 	budget  *budget
 	ledger  *ledger
@@ -73,6 +74,7 @@ func New(cfg Config, env *instance.Env) (visitors, workers Writer) {
 	shared.budget = newBudget(cfg, shared.memory)
 	shared.traces = otter.Must(&otter.Options[ddbmodel.Target, trace]{MaximumSize: maxTraces})
 	dynamo, s3, sqs := &breaker{service: "DynamoDB", env: env}, &breaker{service: "S3", env: env}, &breaker{service: "SQS", env: env}
+	shared.dynamo = dynamo
 	open := func(c caller) Writer {
 		shared.tables[c] = ddbmodel.New(guardedTable{cfg.DynamoDB, guard{dynamo, c}}, cfg.Table)
 		s := &Store{state: shared, caller: c, table: shared.tables[c], bucket: bucket{cfg.S3, cfg.Bucket, guard{s3, c}}}
@@ -114,6 +116,9 @@ func (s *Store) Horizon(ctx context.Context, since time.Time) int64 {
 	_ = s.ledger.refresh(ctx, s.table, since) // the breaker reports a failure
 	return s.Issued()
 }
+
+// Well reports whether the table and the bucket both answered when they were last called.
+func (s *Store) Well() bool { return s.dynamo.rest.Load() == nil && s.bucket.guard.rest.Load() == nil }
 
 // Issued is the number of the last purge that this instance knows of.
 func (s *Store) Issued() int64 { return s.ledger.view.Load().head.Issued }

@@ -1,0 +1,59 @@
+package front
+
+import (
+	"net/http"
+
+	"github.com/regen/regen/internal/httpcache"
+	"github.com/regen/regen/internal/peek"
+	"github.com/regen/regen/isr/internal/fetch"
+	"github.com/regen/regen/isr/internal/policy"
+	"github.com/regen/regen/isr/internal/store"
+)
+
+// quickBody is the most that is compressed in about a millisecond. For that
+// wait its visitor gets the same bytes, length and ETag as the next one will.
+const quickBody = 32 << 10
+
+// early sends a reply that was whole at once while it is still being published: all but
+// its last byte, which waits until it has settled. It does nothing where the visitor
+// would gain no time, or where the publish may change what they should get.
+func (v visit) early(s store.Sighting, req *fetch.Request, reply *fetch.Reply, facts policy.Shared, settled func()) (answered bool) {
+	size := reply.Size()
+	if size == 0 || size > v.Fetcher.MaxBodyBytes || facts.Head || peek.Buffered(v.w) || !v.Store.Well() {
+		return false
+	}
+	if id := req.Release(); id != "" && id != v.Store.KnownRelease(s.Key) && id != v.Store.CurrentRelease(v.r.Context(), s.Key) {
+		return false
+	}
+	how := missed(s)
+	how.Stored = true
+	if size > quickBody && reply.Header["Set-Cookie"] == nil && !httpcache.Conditional(v.r.Header) {
+		v.relay(s, reply, facts, how)
+		return true
+	}
+	draft, made := req.Page()
+	if !made {
+		return false
+	}
+	page := v.Store.Preview(s.Page, draft)
+	v.w = lastByte{v.w, settled}
+	v.write(page.Entry, how, alone{cookiesFor(facts), page.Purged})
+	return true
+}
+
+// lastByte keeps a reply, whose body is written in one piece, from being whole until it is due.
+type lastByte struct {
+	http.ResponseWriter
+	due func()
+}
+
+func (w lastByte) Write(body []byte) (int, error) {
+	n, err := w.ResponseWriter.Write(body[:len(body)-1])
+	if err != nil {
+		return n, err
+	}
+	_ = http.NewResponseController(w.ResponseWriter).Flush() // a broken connection fails the next write
+	w.due()
+	last, err := w.ResponseWriter.Write(body[n:])
+	return n + last, err
+}
