@@ -42,7 +42,7 @@ func TestCallsOfEachPath(t *testing.T) {
 	a.get("/a").is("STALE v1")
 	w.wantCalls()
 	equal(t, "hints", b.work(), 1)
-	w.wantCalls("GetItem", "UpdateItem", "PutItem", "BatchGetItem", "PutObject", "TransactWriteItems")
+	w.wantCalls("GetItem", "PutItem", "BatchGetItem", "PutObject", "TransactWriteItems")
 
 	w.advance(time.Second)
 	a.get("/a").is("HIT v2")

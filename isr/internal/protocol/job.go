@@ -82,6 +82,12 @@ func (t *Turn) satisfied() bool {
 	}
 }
 
+// needless reports whether a worker should leave the row as it is: because it will do,
+// or because a hint was queued before the failure that it is now backing off from.
+func (t *Turn) needless() bool {
+	return t.satisfied() || t.job.Kind == Replace && t.p.env.Now().Before(t.found.Failure().RetryAt)
+}
+
 // claim returns the job's claim for one attempt. Every instance derives the
 // same key for the same generation, so they share its record and its backoff.
 func (j Job) claim(replaces, attempt string) ddbmodel.Claim {

@@ -42,7 +42,7 @@ func (p *Protocol) run(ctx context.Context, job Job, req *fetch.Request) (ddbmod
 
 	// 1. Read META, and stop if the page will do.
 	if job.Kind != Force { // which no stored page can satisfy
-		if err := t.read(ctx, ddbmodel.Parts{Head: job.Kind == Ensure}); err != nil || t.satisfied() {
+		if err := t.read(ctx, ddbmodel.Parts{Head: job.Kind == Ensure}); err != nil || t.needless() {
 			return t.settle(ctx, err)
 		}
 		t.replaces = t.found.Entry.Generation()
@@ -54,7 +54,7 @@ func (p *Protocol) run(ctx context.Context, job Job, req *fetch.Request) (ddbmod
 	}
 
 	// 3. Take the lease, and read META again: someone may have published since.
-	if err := t.lease(ctx); err != nil || t.satisfied() {
+	if err := t.lease(ctx); err != nil || t.needless() {
 		return t.settle(ctx, err)
 	}
 

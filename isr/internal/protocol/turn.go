@@ -41,8 +41,14 @@ func (t *Turn) read(ctx context.Context, with ddbmodel.Parts) error {
 	return err
 }
 
-// claim returns the request's record, which is ours unless it is Completed.
+// claim returns the request's record, which is ours unless it is Completed. A hint has
+// no caller to replay to and finds its backoff on the page, so it spares itself the write:
+// like a visitor's, its request is first recorded when it ends.
 func (t *Turn) claim(ctx context.Context) (ddbmodel.Record, error) {
+	if t.job.Kind == Replace {
+		t.held.Claim = t.job.claim(t.replaces, "")
+		return ddbmodel.Record{}, nil
+	}
 	env, table := t.p.env, t.p.table
 	claim, now := t.job.claim(t.replaces, env.Token()), env.Now()
 	record, err := table.Claim(ctx, claim, now, now.Add(env.Lease))

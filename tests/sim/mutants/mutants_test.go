@@ -35,7 +35,7 @@ var mutants = []mutant{
 	},
 	{
 		name: "second-read", breaks: "one-render", file: "isr/internal/protocol/protocol.go",
-		old: "err := t.lease(ctx); err != nil || t.satisfied()",
+		old: "err := t.lease(ctx); err != nil || t.needless()",
 		new: "err := t.lease(ctx); err != nil",
 	},
 	{
