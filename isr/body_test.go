@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -127,4 +128,26 @@ func TestEventStreamFlowsAtOnce(t *testing.T) {
 		eventually(t, "the stream to hold no lock", func() bool { return len(w.items("LOCK")) == 0 })
 		resp.Body.Close()
 	}
+}
+
+func TestFullMemoryKeepsPagesCompressed(t *testing.T) {
+	const pages, size = 30, 100 << 10
+	w := newWorld(t)
+	body := func(path string) string { return strings.Repeat(path+"\n", size)[:size] }
+	w.origin(func(rw http.ResponseWriter, r *http.Request) {
+		reply(rw, http.StatusOK, body(r.URL.Path), "Cache-Control", isrPage, "Content-Type", "text/plain")
+	})
+	a := w.start(func(c *isr.Config) { c.MemoryBytes = pages * size / 3 })
+	for n := range pages {
+		a.get(fmt.Sprint("/", n))
+	}
+	w.Reset()
+	runtime.GC()
+	for n := range pages {
+		path := fmt.Sprint("/", n)
+		a.get(path).is("HIT " + body(path))
+		a.get(path, "Range", "bytes=1-2").is("HIT " + body(path)[1:3])
+		a.get(path, "Accept-Encoding", "br").has("Content-Encoding", "br")
+	}
+	w.wantCalls()
 }

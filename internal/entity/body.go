@@ -45,18 +45,43 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 type Body struct {
 	object []byte
 	parts  [codings][]byte // slices of object
+	lean   *lean           // if set, it stands for the plain part, and there is no object
 }
 
 // Bytes returns the body as the one object that is stored, without copying.
 func (b Body) Bytes() []byte {
 	if b.object == nil {
+		b.parts[identity] = b.Plain()
 		return pack(b.parts).object
 	}
 	return b.object
 }
 
 // Plain returns the content with no coding, without copying.
-func (b Body) Plain() []byte { return b.parts[identity] }
+func (b Body) Plain() []byte { return b.part(identity) }
+
+func (b *Body) part(c coding) []byte {
+	if c == identity && b.lean != nil {
+		return b.lean.plain(b.parts[gzipped])
+	}
+	return b.parts[c]
+}
+
+// length is that of a part, which need not be at hand.
+func (b *Body) length(c coding) int {
+	if c == identity && b.lean != nil {
+		return b.lean.length
+	}
+	return len(b.parts[c])
+}
+
+// Weight is the bytes that b keeps in memory.
+func (b Body) Weight() int {
+	if b.lean != nil {
+		return cap(b.parts[gzipped]) + cap(b.parts[brotlied])
+	}
+	return cap(b.object)
+}
 
 // pack copies parts into a new object.
 func pack(parts [codings][]byte) Body {

@@ -11,10 +11,10 @@ import (
 func (b *Body) negotiate(acceptEncoding []string) coding {
 	best, weights := identity, weigh(acceptEncoding)
 	for c := range codings {
-		if weights[c] == 0 || len(b.parts[c]) == 0 {
+		if weights[c] == 0 || b.length(c) == 0 {
 			continue
 		}
-		if weights[c] > weights[best] || weights[c] == weights[best] && len(b.parts[c]) <= len(b.parts[best]) {
+		if weights[c] > weights[best] || weights[c] == weights[best] && b.length(c) <= b.length(best) {
 			best = c
 		}
 	}

@@ -87,7 +87,7 @@ func Prepare(p Page) *Response {
 func (r *Response) prepareCoding(c coding) {
 	add := func(name, value string) { r.coded[c] = append(r.coded[c], field{name, []string{value}}) }
 	if r.page.Status != http.StatusNoContent {
-		add("Content-Length", strconv.Itoa(len(r.page.Body.parts[c])))
+		add("Content-Length", strconv.Itoa(r.page.Body.length(c)))
 	}
 	if c != identity {
 		add("Content-Encoding", codingNames[c])
@@ -119,7 +119,7 @@ func withMember(lines []string, member string) []string {
 // are told that the page is stale whatever its age.
 func (r *Response) Serve(w http.ResponseWriter, req *http.Request, now time.Time, o httpcache.Outcome) {
 	ok := r.page.Status == http.StatusOK
-	ranged := ok && WantsRange(req) && len(r.page.Body.Plain()) > 0
+	ranged := ok && WantsRange(req) && r.page.Body.length(identity) > 0
 	c := identity // ranges are of the plain body
 	if !ranged && len(r.coded[gzipped]) > 0 {
 		c = r.page.Body.negotiate(req.Header["Accept-Encoding"])
@@ -156,7 +156,7 @@ func (r *Response) content(req *http.Request, c coding) []byte {
 	if req.Method == http.MethodHead {
 		return nil
 	}
-	return r.page.Body.parts[c]
+	return r.page.Body.part(c)
 }
 
 // describe adds the fields of one answer to h.

@@ -79,7 +79,7 @@ func (s *Store) Download(ctx context.Context, p route.Page, e *Entry) (*Entry, e
 		if err != nil {
 			return nil, err
 		}
-		whole := s.withBody(p, e, body)
+		whole := s.withBody(p, e, s.memory.fit(body))
 		s.memory.update(p.Key, func(old *Entry) *Entry {
 			if old == e {
 				return whole

@@ -64,19 +64,30 @@ func newMemory(size int64) memory {
 // are bounded as surely as a few large ones.
 func weigh(key ddbmodel.PageKey, e *Entry) uint32 {
 	const perEntry, perResponse, perLine, perTag = 1 << 10, 2 << 10, 128, 32
+	const copies = 4 // of the header: the row's, and one written out for each coding
 	n := perEntry + 2*len(key.Path+key.Query+key.Variant) + 8*len(e.targets)
 	for _, tag := range e.Meta.Tags {
 		n += perTag + len(tag)
 	}
 	for name, values := range e.Meta.Header {
 		for _, v := range values {
-			n += 2 * (perLine + len(name) + len(v))
+			n += 2*perLine + copies*(len(name)+len(v))
 		}
 	}
 	if e.Response != nil {
-		n += perResponse + cap(e.body.Bytes())
+		n += perResponse + e.body.Weight()
 	}
 	return uint32(min(n, math.MaxInt32))
+}
+
+// fit returns a body as memory should keep it: whole while there is room to spare, and then lean.
+// A large one is left whole, as the budget does not count what is unpacked. It must not be
+// called within an update.
+func (m memory) fit(body entity.Body) entity.Body {
+	if body.Weight() > SmallBody || m.WeightedSize() < m.GetMaximum()/2 {
+		return body
+	}
+	return body.Lean()
 }
 
 // Peek returns what memory has for a page, or nil.

@@ -46,7 +46,7 @@ func (w Writer) keep(p route.Page, d policy.Draft, generation string, local bool
 	e := newEntry(&m, w.s.env.Now())
 	e.Local = local
 	if body, _ := d.Body(); body != nil {
-		e = w.s.withBody(p, e, *body)
+		e = w.s.withBody(p, e, w.s.memory.fit(*body))
 	}
 	if kept := w.s.remember(p, e, e.seen); kept != nil && kept.Meta == e.Meta {
 		return kept // which may have the body that a 304 renewed
