@@ -23,6 +23,9 @@ func Announce(p Page, reply http.Header, now time.Time) http.Header {
 	for _, f := range r.at(now, false).fields {
 		h[f.name] = f.lines
 	}
+	if p.ETag != "" {
+		h.Set("Etag", p.ETag)
+	}
 	for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding"} {
 		if lines, ok := reply[name]; ok {
 			h[name] = lines

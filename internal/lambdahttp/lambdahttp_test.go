@@ -17,6 +17,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/regen/regen/internal/peek"
 )
 
 func get(target string, header ...string) *http.Request {
@@ -353,6 +355,15 @@ func FuzzHandle(f *testing.F) {
 		var res struct{ StatusCode int }
 		if err := json.NewDecoder(out).Decode(&res); err != nil || res.StatusCode != http.StatusOK && res.StatusCode != http.StatusBadRequest {
 			t.Errorf("got %d, %v", res.StatusCode, err)
+		}
+	})
+}
+
+func TestHandlerCanTellWhetherItIsBuffered(t *testing.T) {
+	each(t, frontEnds, func(t *testing.T, fe frontEnd) {
+		a := fe.adapter(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, peek.Buffered(w)) })
+		if got, want := string(fe.visit(t, a, httptest.NewRequest(http.MethodGet, "/", nil)).body), fmt.Sprint(fe != streamedURL); got != want {
+			t.Errorf("Buffered is %s", got)
 		}
 	})
 }

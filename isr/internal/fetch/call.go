@@ -31,8 +31,8 @@ type Reply struct {
 // Ends reports whether the body ends within d.
 func (rep *Reply) Ends(d time.Duration) bool { return rep.body.ends(d) }
 
-// Size is the length of a body that has ended well, or else 0.
-func (rep *Reply) Size() int64 { return rep.body.size() }
+// Whole returns a body that has ended well and is yet to be read, or else nil.
+func (rep *Reply) Whole() []byte { return rep.body.all() }
 
 // Body returns the body from its start, until ctx ends. Its last byte waits for [Request.Settle].
 func (rep *Reply) Body(ctx context.Context) io.Reader { return spoolReader{ctx, rep.body} }

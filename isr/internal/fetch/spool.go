@@ -130,13 +130,13 @@ func (s *spool) ends(d time.Duration) bool {
 	return s.await(ctx, func() bool { return s.ended || !s.kept }) == nil
 }
 
-func (s *spool) size() int64 {
+func (s *spool) all() []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.ended || s.err != nil {
-		return 0
+		return nil
 	}
-	return int64(len(s.buf))
+	return s.buf
 }
 
 // spoolReader is the visitor's.

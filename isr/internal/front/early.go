@@ -10,7 +10,7 @@ import (
 	"github.com/regen/regen/isr/internal/store"
 )
 
-// quickBody is the most that is compressed in about a millisecond. For that
+// quickBody is the most that is compressed in a millisecond or two. For that
 // wait its visitor gets the same bytes, length and ETag as the next one will.
 const quickBody = 32 << 10
 
@@ -18,7 +18,8 @@ const quickBody = 32 << 10
 // its last byte, which waits until it has settled. It does nothing where the visitor
 // would gain no time, or where the publish may change what they should get.
 func (v visit) early(s store.Sighting, req *fetch.Request, reply *fetch.Reply, facts policy.Shared, settled func()) (answered bool) {
-	size := reply.Size()
+	body := reply.Whole()
+	size := int64(len(body))
 	if size == 0 || size > v.Fetcher.MaxBodyBytes || facts.Head || peek.Buffered(v.w) || !v.Store.Well() {
 		return false
 	}
@@ -27,7 +28,8 @@ func (v visit) early(s store.Sighting, req *fetch.Request, reply *fetch.Reply, f
 	}
 	how := missed(s)
 	how.Stored = true
-	if size > quickBody && reply.Header["Set-Cookie"] == nil && !httpcache.Conditional(v.r.Header) {
+	if h := reply.Header; size > quickBody && h["Content-Type"] != nil && h["Set-Cookie"] == nil && !httpcache.Conditional(v.r.Header) {
+		reply.Meta.ETag, _ = policy.ETag(reply.Meta.Header, h, body)
 		v.relay(s, reply, facts, how)
 		return true
 	}

@@ -20,7 +20,7 @@ import (
 // one that is a page.
 type Draft struct {
 	meta ddbmodel.Meta
-	body *entity.Body // a marker has none, and a renewal has not fetched its own
+	body *entity.Body // a marker has none, and a page that keeps its old one may not
 	new  bool         // S3 does not have it
 }
 
@@ -90,18 +90,28 @@ func (x Exchange) Fill(d Draft, head httpcache.Reply, plain []byte, key string, 
 	if _, typed := head.Header["Content-Type"]; !typed && len(plain) > 0 && m.Header.Get("X-Content-Type-Options") == "" {
 		m.Header.Set("Content-Type", http.DetectContentType(plain)) // as net/http would
 	}
-	d.body = new(entity.Encode(plain, m.Header))
-	m.Body = ddbmodel.Body{S3Key: key, Digest: digest(d.body.Bytes()), Size: int64(len(d.body.Bytes())), Uploaded: m.Generated}
-	if d.new = !x.Reuses || x.Old.Body.Digest != m.Body.Digest; !d.new {
-		m.Body = x.Old.Body
+	var digested bool
+	m.ETag, digested = ETag(m.Header, head.Header, plain)
+	same := digested && x.Reuses && x.Old.ETag == m.ETag && entity.Compressible(x.Old.Header) == entity.Compressible(m.Header)
+	if !same || x.Visitor { // a worker need not compress what is stored already, which is most of its work
+		d.body = new(entity.Encode(plain, m.Header))
+		m.Body = ddbmodel.Body{S3Key: key, Digest: digest(d.body.Bytes()), Size: int64(len(d.body.Bytes())), Uploaded: m.Generated}
+		d.new = !x.Reuses || x.Old.Body.Digest != m.Body.Digest
 	}
-	// The origin's own ETag keeps visitors' If-Match working, unless it belongs
-	// to an encoding that is not kept.
-	if m.ETag = m.Header.Get("Etag"); !entity.IsETag(m.ETag) || head.Header.Get("Content-Encoding") != "" {
-		m.ETag = `"` + digest(plain) + `"`
+	if !d.new {
+		m.Body = x.Old.Body
 	}
 	m.RenderTime, m.Expires = max(now.Sub(head.Requested), 0), expiry(m)
 	return d, ""
+}
+
+// ETag returns the entity tag of a page with this stored header, and whether it is a digest of
+// its body. The origin's own keeps visitors' If-Match working, unless it belongs to an encoding that is not kept.
+func ETag(stored, reply http.Header, plain []byte) (etag string, digested bool) {
+	if etag = stored.Get("Etag"); entity.IsETag(etag) && reply.Get("Content-Encoding") == "" {
+		return etag, false
+	}
+	return `"` + digest(plain) + `"`, true
 }
 
 // Marker is what is published for a shared reply that cannot be stored.

@@ -134,3 +134,25 @@ func TestForgotten(t *testing.T) {
 		}
 	}
 }
+
+func TestWorkerCompressesOnlyANewBody(t *testing.T) {
+	const text = lasting + "\nContent-Type: text/plain"
+	p := at(t, "/a")
+	render := func(old *ddbmodel.Meta, visitor bool, reply, body, key string) Draft {
+		x := Ask(Occasion{Page: p, Found: Row{Meta: old}, Visitor: visitor}, t0)
+		d, _ := x.Admit(head(200, reply), nil)
+		d, _ = x.Fill(d, head(200, reply), []byte(strings.Repeat(body, 1000)), key, t0)
+		return d
+	}
+	old := render(nil, false, text, "a", "old").Meta()
+	for want, d := range map[string]Draft{
+		"the same: old, false":        render(&old, false, text, "a", "new"),
+		"for a visitor: old, true":    render(&old, true, text, "a", "new"),
+		"other text: new, true":       render(&old, false, text, "b", "new"),
+		"no longer packed: new, true": render(&old, false, lasting+"\nContent-Type: image/png", "a", "new"),
+	} {
+		if body, _ := d.Body(); !strings.HasSuffix(want, fmt.Sprintf(": %s, %t", d.Meta().Body.S3Key, body != nil)) {
+			t.Errorf("%s: got the object %s, and a body: %t", want, d.Meta().Body.S3Key, body != nil)
+		}
+	}
+}
