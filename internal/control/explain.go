@@ -33,5 +33,9 @@ var explanations = map[string]string{
 	"tag-too-long":      "It has a tag of over 256 bytes.",
 	"too-large":         "Its body is over the largest size that is stored, which is a setting.",
 	"unknown-encoding":  "The origin sends it in a Content-Encoding that regen can't read.",
+	"no-transform":      "The origin says no-transform of a body that it has compressed, which regen would have to unpack.",
+	"refused":           "The origin refused it. That may be about who asked, so each visitor asks for themselves.",
+	"origin-failed":     "The origin failed to render it. It will be tried again after a pause.",
+	"origin-timeout":    "The origin did not render it within render_timeout. It will be tried again after a pause.",
 	"redirect-to-self":  "The origin redirects it to itself. Check which host and scheme the origin expects.",
 }

@@ -208,9 +208,9 @@ func TestLanguage(t *testing.T) {
 		{name: "Next.js has a cookie too", origin: when(german, redirect("/de"), page("", "Regen-Adapter: next")), announced: true,
 			fails: "language", needs: "routes:\n  - {match: /, headers: [Accept-Language], cookies: [NEXT_LOCALE]}\n", cured: true},
 		{name: "the new route keeps what the old one said", origin: when(german, page("Hallo"), hello), fails: "language",
-			settings: "routes: [{match: /**, revalidate: 90s, max_stale: 0, override: true, query: [], tags: [a], idempotency: key}]",
+			settings: "routes: [{match: /**, revalidate: 90s, max_stale: 0, override: true, query: [], tags: [a], idempotency: {by: key, key_field: a.b, at_most_once: true, lifetime: 48h, audit: true}}]",
 			needs: "routes:  # first in your list, in place of any with the same match\n" +
-				"  - {match: /, revalidate: 1m30s, max_stale: 0s, override: true, query: [], headers: [Accept-Language], tags: [a], idempotency: {by: key}}\n"},
+				"  - {match: /, revalidate: 1m30s, max_stale: 0s, override: true, query: [], headers: [Accept-Language], tags: [a], idempotency: {by: key, key_field: a.b, at_most_once: true, lifetime: 48h, audit: true}}\n"},
 
 		{name: "Vary", origin: when(german, page("Hallo", "Vary: accept-language"), page("Hello", "Vary: Accept-Language")), says: "says so in Vary"},
 		{name: "Vary on all that is stored", origin: when(german, redirect("/de"), page("Hello", "Vary: Accept-Language"))},

@@ -70,6 +70,10 @@ func route(r settings.Route) string {
 	if i := r.Idempotency; i != nil {
 		inner := mapping{"by: " + i.By}
 		inner.add(i.Required, "required: true")
+		inner.add(i.KeyField != "", "key_field: "+scalar(i.KeyField))
+		inner.add(i.AtMostOnce, "at_most_once: true")
+		inner.add(i.Lifetime > 0, "lifetime: "+duration(i.Lifetime))
+		inner.add(i.Audit, "audit: true")
 		inner.add(i.Shared, "shared: true")
 		inner.list("headers", i.Headers)
 		inner.list("cookies", i.Cookies)
