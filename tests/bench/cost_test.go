@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"fmt"
 	"log/slog"
 	"runtime/debug"
 	"testing"
@@ -10,84 +11,108 @@ import (
 	"time"
 )
 
-// A comparison is a workload whose calls are priced beside the baseline's.
+// A comparison is a workload that is priced beside the baseline.
 type comparison struct {
 	name   string
-	target float64 // for regen's price over the baseline's, if there is one
+	target float64 // for regen's price over the baseline's
+	lambda bool    // the fleet is the stack's functions, and their bill counts too
 	workload
 }
 
 func TestCost(t *testing.T) {
-	pages := sized(10_000, 100)
-	workloads := []comparison{
-		{"60 s, 64 MiB", 2.0 / 3, workload{pages: pages, lifetime: time.Minute, changes: 0.1, cacheSize: 64 << 20, warmUp: 6 * time.Minute, measure: 2 * time.Minute}},
-		{"one hour, 256 MiB", 1.0 / 5, workload{pages: pages, lifetime: time.Hour, changes: 1, cacheSize: 256 << 20, warmUp: 2 * time.Minute, measure: 5 * time.Minute}},
-		{"one hour, 64 MiB", 1.0 / 5, workload{pages: pages, lifetime: time.Hour, changes: 1, cacheSize: 64 << 20, warmUp: 8 * time.Minute, measure: 4 * time.Minute}},
-		{"every page seen once", 0, workload{lifetime: time.Hour, warmUp: time.Second, measure: 2 * time.Second}},
+	const mib, minute = 1 << 20, time.Minute
+	brief := workload{lifetime: minute, changes: 0.1, cacheSize: 64 * mib, warmUp: 6 * minute, measure: 2 * minute}
+	long := workload{lifetime: time.Hour, changes: 1, cacheSize: 64 * mib, warmUp: 8 * minute, measure: 4 * minute}
+	comparisons := []comparison{
+		{"one hour", 1.0 / 2, true, long}, {"60 s", 2.0 / 3, true, brief},
+		{"one hour", 0.2, false, long}, {"60 s", 0.67, false, brief},
+		{"one hour; a third of the URLs seen once", 1, false, long}, {"one hour; a third of the requests for such URLs", 1, false, long},
 	}
-	ours, theirs := make([]usage, len(workloads)), make([]usage, len(workloads))
+	comparisons[0].cacheSize, comparisons[1].cacheSize = 256*mib, 256*mib // the stack's
+	comparisons[0].warmUp, comparisons[0].measure = 0, sandboxLife        // from the start of each instance to its end
+	comparisons[4].once, comparisons[5].once = 5_000/float64(long.measure/time.Millisecond), 1.0/3
+
+	ours, theirs := make([]usage, len(comparisons)), make([]usage, len(comparisons))
 	t.Run("workloads", func(t *testing.T) {
-		for i, w := range workloads {
-			w.instances, w.gap = 20, time.Millisecond
+		for i, c := range comparisons {
+			c.pages, c.instances, c.gap = sized(10_000, 100), 20, time.Millisecond
 			if *quick {
-				w.warmUp, w.measure, w.lifetime = 0, 200*time.Millisecond, w.lifetime/60
+				c.warmUp, c.measure, c.lifetime = 0, 200*time.Millisecond, c.lifetime/60
 			}
-			t.Run(w.name, func(t *testing.T) {
+			t.Run(fmt.Sprintf("%s, %d MiB", c.name, c.cacheSize/mib), func(t *testing.T) {
 				t.Parallel() // nothing here is timed
-				synctest.Test(t, func(t *testing.T) { ours[i], theirs[i] = w.run(t) })
+				synctest.Test(t, func(t *testing.T) { ours[i], theirs[i] = c.run(t) })
+				t.Logf("for each request, regen used %+v and the baseline %+v", ours[i], theirs[i])
 			})
 		}
 	})
 	debug.FreeOSMemory() // now, and not during a test that is timed
 
-	var s, units section
-	s.table("dollars a million requests", "regen", "baseline", "ratio", "target")
-	units.table("for 1,000 requests", "", "read units", "write units", "S3 GET", "S3 PUT", "SQS", "renders")
-	for i, w := range workloads {
+	var calls, whole section
+	calls.table("calls: dollars a million requests", "regen", "baseline", "ratio", "target")
+	whole.table("on Lambda: dollars a million requests", "calls + invocations + duration + logs", "baseline", "ratio", "target")
+	gigabytes := readStack(t).gigabytes
+	for i, c := range comparisons {
 		if theirs[i] == (usage{}) {
 			continue // -run left it out
 		}
-		price, baseline, target := ours[i].dollars(), theirs[i].dollars(), ""
-		if w.target > 0 {
-			target = atMost(price/baseline, w.target)
+		price, baseline, title := ours[i].dollars(), theirs[i].dollars(), "AWS calls: "
+		s, cells := &calls, []string{number(price), number(baseline)}
+		if c.lambda {
+			s, title = &whole, "Bill on Lambda: "
+			price, cells[0] = ours[i].itemized(gigabytes)
+			baseline, cells[1] = theirs[i].itemized(gigabytes)
 		}
-		s.row(w.name, number(price), number(baseline), number(price/baseline), target)
-		units.row(append([]string{w.name, "regen"}, ours[i].cells()...)...)
-		units.row(append([]string{"", "baseline"}, theirs[i].cells()...)...)
-		s.panels = append(s.panels, panel{
-			"Cost: " + w.name, "dollars a million requests; less is better", []bar{{"regen", price}, {"OpenNext model", baseline}},
-		})
+		s.row(c.name, cells[0], cells[1], number(price/baseline), atMost(price/baseline, c.target))
+		if c.once == 0 {
+			calls.panels = append(calls.panels, panel{
+				title + c.name, "dollars a million requests; less is better", []bar{{"regen", price}, {"OpenNext model", baseline}},
+			})
+		}
 	}
-	s.WriteString(units.String())
-	s.report(t)
+	calls.WriteString(whole.String())
+	calls.report(t)
 }
 
-// usage is a bill, and the renders that it paid for.
+// usage is a bill for calls, the renders that it paid for, and what Lambda counted.
 type usage struct {
 	bill
-	renders float64
+	renders, invocations, billedMs, logBytes float64
 }
 
-// each returns what one of n requests has added since before.
-func (u usage) each(n int, before usage) usage {
-	return usage{bill{}.plus(1/float64(n), u.plus(-1, before.bill)), (u.renders - before.renders) / float64(n)}
-}
-
-func (u usage) cells() (cells []string) {
-	for _, n := range []float64{u.reads, u.writes, u.gets, u.puts, u.standard + u.fifo, u.renders} {
-		cells = append(cells, number(1000*n))
+// plus returns u with n times other added.
+func (u usage) plus(n float64, other usage) usage {
+	return usage{
+		u.bill.plus(n, other.bill), u.renders + n*other.renders,
+		u.invocations + n*other.invocations, u.billedMs + n*other.billedMs, u.logBytes + n*other.logBytes,
 	}
-	return cells
+}
+
+// itemized is the price of a million such usages by functions of a size, and that price as a sum.
+func (u usage) itemized(gigabytes float64) (dollars float64, sum string) {
+	invoked, ran := charges{invocations: u.invocations}.dollars(), charges{duration: million * u.billedMs / 1000 * gigabytes}.dollars()
+	logged := logs(million * u.logBytes).dollars()
+	dollars = u.dollars() + invoked + ran + logged
+	return dollars, fmt.Sprintf("%.3f+%.3f+%.3f+%.3f = %.3f", u.dollars(), invoked, ran, logged, dollars)
 }
 
 // run plays one stream of requests to a fleet and to the baseline, and returns
 // what each used for one request.
 func (c comparison) run(t *testing.T) (ours, theirs usage) {
+	var m meter
+	on := servers(slog.New(slog.DiscardHandler))
+	if c.lambda {
+		on = functions(&m)
+	}
 	model := baseline{lifetime: c.lifetime, pages: map[string]baselinePage{}}
-	f := c.open(t, servers(slog.New(slog.DiscardHandler)), model.visit)
-	used := func() usage { return usage{f.aws.bill(), float64(f.site.renders.Load())} }
+	f := c.open(t, on, model.visit)
+	used := func() usage { return usage{bill: f.aws.bill(), renders: float64(f.site.renders.Load())} }
 
-	ours, theirs = used(), model.used
-	requests := f.play(t, c.measure)
-	return used().each(requests, ours), model.used.each(requests, theirs)
+	var requests float64
+	before := used()
+	model.used = usage{}
+	read := m.during(c.measure, func() { requests = float64(f.play(t, c.measure)) })
+	ours = used().plus(-1, before)
+	ours.invocations, ours.billedMs, ours.logBytes = read.invocations, read.billedMs, read.logBytes
+	return usage{}.plus(1/requests, ours), usage{}.plus(1/requests, model.used)
 }

@@ -50,4 +50,12 @@ func verdict(bound string, target float64, met bool) string {
 	return text + ": **missed**"
 }
 
+// missed marks a figure whose target is in the text.
+func missed(is bool) string {
+	if is {
+		return " **missed**"
+	}
+	return ""
+}
+
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }

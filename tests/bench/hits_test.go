@@ -22,16 +22,28 @@ import (
 
 const connections = 64
 
+// A layout says which cores the servers have, and which wrk has.
+type layout struct {
+	name         string
+	servers, wrk cores
+}
+
 // TestHits loads each server in turn with one page of a real Next.js site.
 func TestHits(t *testing.T) {
+	all := allCores(t)
+	layouts := []layout{{"shared", all, all}, {"apart", all[:max(len(all)-1, 1)], all[len(all)-1:]}}
 	var s section
+	s.table("page, cores", "hits a second", "p99, ms", "over bare Go", "over Varnish", "over nginx", "over `next start`", "p99 over Varnish's")
 	for _, size := range sized([]int{smallPage, largePage}, []int{largePage}) {
-		t.Run(fmt.Sprintf("%dKB", size>>10), func(t *testing.T) { compareHits(t, &s, size) })
+		for _, l := range layouts {
+			t.Run(fmt.Sprintf("%dKB-%s", size>>10, l.name), func(t *testing.T) { compareHits(t, &s, size, l) })
+		}
 	}
 	s.report(t)
 }
 
-func compareHits(t *testing.T, s *section, size int) {
+func compareHits(t *testing.T, s *section, size int, l layout) {
+	l.servers.confine(t)
 	next := startNext(t, size)
 	origin, renders := counted(t, next.url)
 	regen := startRegen(t, awstest.New(t), origin)
@@ -39,7 +51,8 @@ func compareHits(t *testing.T, s *section, size int) {
 	if len(want) < size*9/10 || len(want) > size*11/10 {
 		t.Fatalf("the page has %d bytes, not about %d", len(want), size)
 	}
-	servers := []server{regen, startBare(t, regen.url+nextPage), startVarnish(t, origin), startNginx(t, origin, size), next}
+	servers := []server{regen, startBare(t, regen.url+nextPage), startVarnish(t, origin), startNginx(t, origin, size, len(l.servers)), next}
+	l.wrk.confine(t)
 	for _, server := range servers {
 		if got := get(t, server.url+nextPage, nil); got != want {
 			t.Fatalf("%s has another page, of %d bytes", server.name, len(got))
@@ -59,21 +72,17 @@ func compareHits(t *testing.T, s *section, size int) {
 	if size == smallPage {
 		targets["nginx"] = 1
 	}
-	chart := panel{Title: fmt.Sprintf("Hits on a %d KB page", size>>10), Unit: "requests a second; more is better"}
-	s.table(number(float64(len(want)))+" bytes", "hits a second", "regen's over its", "target", "p99, ms")
+	chart := panel{Title: fmt.Sprintf("Hits on a %d KB page, cores %s", size>>10, l.name), Unit: "requests a second; more is better"}
+	cells := []string{fmt.Sprintf("%d KB, %s", size>>10, l.name), number(rates[0].median()), number(p99s[0].median())}
 	for i, server := range servers {
-		var ratio, target string
-		if i > 0 {
-			ratio = rates[0].over(rates[i]).String()
-		}
-		if least, ok := targets[server.name]; ok {
-			target = atLeast(rates[0].over(rates[i]).median(), least)
-		}
-		s.row(server.name, rates[i].String(), ratio, target, p99s[i].String())
 		chart.Bars = append(chart.Bars, bar{server.name, rates[i].median()})
+		if ratio := rates[0].over(rates[i]); i > 0 {
+			cells = append(cells, ratio.String()+missed(ratio.median() < targets[server.name]))
+		}
+		t.Logf("%s: %v a second; p99 %v ms", server.name, rates[i], p99s[i])
 	}
 	tail := p99s[0].over(p99s[slices.IndexFunc(servers, func(s server) bool { return s.name == "Varnish" })])
-	s.note("regen's p99 over Varnish's is %s; %s.", tail, atMost(tail.median(), 1))
+	s.row(append(cells, tail.String()+missed(tail.median() > 1))...)
 	s.panels = append(s.panels, chart)
 }
 

@@ -93,7 +93,7 @@ func startVarnish(t *testing.T, origin string) server {
 	return s
 }
 
-func startNginx(t *testing.T, origin string, size int) server {
+func startNginx(t *testing.T, origin string, size, workers int) server {
 	t.Helper()
 	dir, address := t.TempDir(), freeAddress(t)
 	user := ""
@@ -105,14 +105,14 @@ func startNginx(t *testing.T, origin string, size int) server {
 		nopush = "off" // on loopback it nearly doubles the small page's rate, and stalls each large one for 40 ms
 	}
 	check(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, `%s
-daemon off; worker_processes auto; pid pid; error_log stderr;
+daemon off; worker_processes %d; pid pid; error_log stderr;
 events { worker_connections 1024; }
 http {
 	access_log off; sendfile on; tcp_nopush %s; keepalive_requests 1000000; open_file_cache max=100;
 	client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
 	proxy_cache_path cache keys_zone=pages:1m;
 	server { listen %s reuseport; location / { proxy_pass %s; proxy_cache pages; } }
-}`, user, nopush, address, origin), 0o600))
+}`, user, workers, nopush, address, origin), 0o600))
 	return startServer(t, "nginx", address, exec.Command("nginx", "-e", "stderr", "-p", dir, "-c", "nginx.conf"))
 }
 

@@ -121,7 +121,7 @@ func newWatchedInstance(t testing.TB, c *client, o *origin, memoryBytes int64, l
 			for _, observe := range observers {
 				observe(e)
 			}
-			if e.Kind == isr.EventStoreError || e.Kind == isr.EventRenderFailure || e.Kind == isr.EventBypass {
+			if e.Kind == isr.EventStoreError || e.Kind == isr.EventRenderFailure || e.Kind == isr.EventBypass && o.private == nil {
 				t.Errorf("a %s, in a run that has no faults", e.Kind)
 			}
 		},
@@ -135,7 +135,7 @@ func newWatchedInstance(t testing.TB, c *client, o *origin, memoryBytes int64, l
 type reply struct {
 	header http.Header
 	size   int
-	at     time.Time // when the body came
+	at     time.Time // when the body began
 }
 
 func (r *reply) Header() http.Header { return r.header }
@@ -143,14 +143,21 @@ func (r *reply) WriteHeader(int)     {}
 func (r *reply) cache() string       { return r.header.Get("X-Regen-Cache") }
 
 func (r *reply) Write(p []byte) (int, error) {
-	r.size, r.at = r.size+len(p), time.Now()
+	if r.size == 0 {
+		r.at = time.Now()
+	}
+	r.size += len(p)
 	return len(p), nil
 }
+
+var noHeader = http.Header{}
 
 // visit asks for a page, and checks that all of it came.
 func (in *instance) visit(t testing.TB, path string) *reply {
 	r := &reply{header: make(http.Header, 16)}
-	in.site.ServeHTTP(r, &http.Request{Method: http.MethodGet, URL: &url.URL{Path: path}, Body: http.NoBody})
+	u := new(url.URL)
+	u.Path, u.RawQuery, _ = strings.Cut(path, "?")
+	in.site.ServeHTTP(r, &http.Request{Method: http.MethodGet, URL: u, Header: noHeader, Body: http.NoBody})
 	if r.size != smallPage {
 		t.Errorf("%s has %d bytes: %v", path, r.size, r.header)
 	}

@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -17,10 +19,11 @@ const renderTime = 100 * time.Millisecond
 
 // A workload is traffic whose price is wanted. It runs on virtual time.
 type workload struct {
-	pages    int  // with 0, each request is for a new page
+	pages    int
 	even     bool // the pages are equally popular; otherwise they follow Zipf's law
 	lifetime time.Duration
 	changes  float64 // the share of renders that change the body
+	once     float64 // the share of requests that are for a URL which nobody asks for again
 
 	gap        time.Duration // between requests
 	purgeEvery int           // requests to each purge of a tag, if there are purges
@@ -52,6 +55,9 @@ func (w workload) open(t *testing.T, on platform, requested func(path string)) *
 		workload: w, aws: newAccount(),
 		site: &origin{lifetime: w.lifetime, delay: renderTime, changes: w.changes, tags: min(w.purgeEvery, 1)},
 		dice: rand.New(rand.NewPCG(1, 2)), popularity: w.weights(), requested: requested,
+	}
+	if w.once > 0 {
+		f.site.private = isPrivate
 	}
 	deliver := func() { f.start(f.worker, func(in *instance) { in.consume(t, f.site) }) }
 	f.worker = on(t, &client{account: f.aws, latency: roundTrip}, f.site, 0)
@@ -103,11 +109,20 @@ func (f *fleet) play(t *testing.T, span time.Duration) (requests int) {
 }
 
 func (f *fleet) nextPath() string {
-	if f.visits++; f.pages == 0 {
-		return pagePath(f.visits)
+	if f.visits++; f.once == 0 || f.dice.Float64() >= f.once {
+		return pagePath(f.popularity.pick(f.dice))
 	}
-	return pagePath(f.popularity.pick(f.dice))
+	id := strconv.Itoa(f.visits)
+	switch f.dice.IntN(4) {
+	case 0:
+		return pagePath(f.pages + f.visits)
+	case 1:
+		return "/account/orders/" + id
+	}
+	return "/search?q=" + id
 }
+
+func isPrivate(path string) bool { return !strings.HasPrefix(path, "/articles/") }
 
 func (f *fleet) purge(t *testing.T, tag string) {
 	f.start(f.worker, func(in *instance) {
