@@ -19,7 +19,7 @@
 //
 //  1. reads META, and stops if the page will do as it is;
 //  2. claims the request's REQ# item, so that a repeat of the request is
-//     replayed rather than run (a visitor who has no page skips this);
+//     replayed rather than run (visitors and hints skip this);
 //  3. takes the page's LOCK lease, so that other requests wait, and reads META
 //     again, as someone may have published since step 1;
 //  4. renders, and writes the body to S3, while a heartbeat extends claim and

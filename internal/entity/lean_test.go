@@ -25,3 +25,12 @@ func TestLeanBodyIsTheSameBody(t *testing.T) {
 		}
 	}
 }
+
+func TestSlowVisitorsShareAPlainPart(t *testing.T) {
+	lean := Encode(bytes.Repeat([]byte("some text "), 1000), header("Content-Type: text/plain")).Lean()
+	held := lean.Plain()
+	runtime.GC()
+	if &lean.Plain()[0] != &held[0] {
+		t.Error("it was unpacked again while a visitor had it")
+	}
+}

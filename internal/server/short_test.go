@@ -155,6 +155,18 @@ func TestShortPathSeesPurges(t *testing.T) {
 	})
 }
 
+// Were it to wait, a stop could come before it had given the request back.
+func TestShortPathWaitsForNoCall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := openSite(t, true, true)
+		v, before := s.visitor(t), s.short.Load()
+		time.Sleep(time.Second)
+		if v.want("/", "HIT"); s.short.Load() != before {
+			t.Error("the short path read the ledger")
+		}
+	})
+}
+
 type noBucket struct{ isr.S3Client }
 
 func TestShortPathDrains(t *testing.T) {

@@ -70,7 +70,7 @@ func TestBill(t *testing.T) {
 		t.Skip("the page needs every scenario")
 	}
 	reportBills(t, scenarios, bills)
-	priceList().reportAs(t, "TestBill prices")
+	fmt.Println(priceList())
 }
 
 // reportBills makes tables that have a column for each scenario.

@@ -48,7 +48,7 @@ func TestCalls(t *testing.T) {
 		// The receive and the delete are on the bill of the send.
 		hinted, regenerated := baselineStaleHit.plus(1, bill{fifo: 2}), baselineMiss
 
-		s.table("request", "calls", "round trips waited for", "read units", "write units", "dollars a million", "baseline")
+		s.table("request", "calls", "round trips to the first byte", "read units", "write units", "dollars a million", "baseline")
 		step("a miss", first, &baselineMiss, visit(first, "MISS"))
 		step("a hit from memory", first, &baselineHit, visit(first, "HIT"))
 		time.Sleep(time.Second)

@@ -14,7 +14,7 @@ import (
 // A comparison is a workload that is priced beside the baseline.
 type comparison struct {
 	name   string
-	target float64 // for regen's price over the baseline's
+	target float64 // for regen's price over the baseline's, if there is one
 	lambda bool    // the fleet is the stack's functions, and their bill counts too
 	workload
 }
@@ -23,19 +23,28 @@ func TestCost(t *testing.T) {
 	const mib, minute = 1 << 20, time.Minute
 	brief := workload{lifetime: minute, changes: 0.1, cacheSize: 64 * mib, warmUp: 6 * minute, measure: 2 * minute}
 	long := workload{lifetime: time.Hour, changes: 1, cacheSize: 64 * mib, warmUp: 8 * minute, measure: 4 * minute}
+	stackBrief, stackLong := brief, long
+	stackBrief.cacheSize, stackLong.cacheSize = 256*mib, 256*mib
+	stackLong.warmUp, stackLong.measure = 0, sandboxLife // from the start of each instance to its end
+	urls, requests := long, long
+	urls.once, urls.private = 5_000/float64(long.measure/time.Millisecond), 0.75 // beside the 10,000 pages
+	requests.once, requests.private = 1.0/3, 0.75
 	comparisons := []comparison{
-		{"one hour", 1.0 / 2, true, long}, {"60 s", 2.0 / 3, true, brief},
-		{"one hour", 0.2, false, long}, {"60 s", 0.67, false, brief},
-		{"one hour; a third of the URLs seen once", 1, false, long}, {"one hour; a third of the requests for such URLs", 1, false, long},
+		{"one hour", 1.0 / 2, true, stackLong},
+		{"60 s", 2.0 / 3, true, stackBrief},
+		{"one hour", 0.2, false, long},
+		{"60 s", 0.67, false, brief},
+		{"a third of the URLs seen once", 1, false, urls},
+		{"a third of the requests for such URLs", 1, false, requests},
+		{"every page seen once, and storable", 0, false, workload{once: 1, lifetime: time.Hour, warmUp: time.Second, measure: 2 * time.Second}},
 	}
-	comparisons[0].cacheSize, comparisons[1].cacheSize = 256*mib, 256*mib // the stack's
-	comparisons[0].warmUp, comparisons[0].measure = 0, sandboxLife        // from the start of each instance to its end
-	comparisons[4].once, comparisons[5].once = 5_000/float64(long.measure/time.Millisecond), 1.0/3
 
 	ours, theirs := make([]usage, len(comparisons)), make([]usage, len(comparisons))
 	t.Run("workloads", func(t *testing.T) {
 		for i, c := range comparisons {
-			c.pages, c.instances, c.gap = sized(10_000, 100), 20, time.Millisecond
+			if c.instances, c.gap = 20, time.Millisecond; c.once < 1 {
+				c.pages = sized(10_000, 100)
+			}
 			if *quick {
 				c.warmUp, c.measure, c.lifetime = 0, 200*time.Millisecond, c.lifetime/60
 			}
@@ -63,7 +72,11 @@ func TestCost(t *testing.T) {
 			price, cells[0] = ours[i].itemized(gigabytes)
 			baseline, cells[1] = theirs[i].itemized(gigabytes)
 		}
-		s.row(c.name, cells[0], cells[1], number(price/baseline), atMost(price/baseline, c.target))
+		var target string
+		if c.target > 0 {
+			target = atMost(price/baseline, c.target)
+		}
+		s.row(c.name, cells[0], cells[1], number(price/baseline), target)
 		if c.once == 0 {
 			calls.panels = append(calls.panels, panel{
 				title + c.name, "dollars a million requests; less is better", []bar{{"regen", price}, {"OpenNext model", baseline}},

@@ -24,6 +24,7 @@ type workload struct {
 	lifetime time.Duration
 	changes  float64 // the share of renders that change the body
 	once     float64 // the share of requests that are for a URL which nobody asks for again
+	private  float64 // the share of those that can't be stored
 
 	gap        time.Duration // between requests
 	purgeEvery int           // requests to each purge of a tag, if there are purges
@@ -56,7 +57,7 @@ func (w workload) open(t *testing.T, on platform, requested func(path string)) *
 		site: &origin{lifetime: w.lifetime, delay: renderTime, changes: w.changes, tags: min(w.purgeEvery, 1)},
 		dice: rand.New(rand.NewPCG(1, 2)), popularity: w.weights(), requested: requested,
 	}
-	if w.once > 0 {
+	if w.private > 0 {
 		f.site.private = isPrivate
 	}
 	deliver := func() { f.start(f.worker, func(in *instance) { in.consume(t, f.site) }) }
@@ -113,10 +114,10 @@ func (f *fleet) nextPath() string {
 		return pagePath(f.popularity.pick(f.dice))
 	}
 	id := strconv.Itoa(f.visits)
-	switch f.dice.IntN(4) {
-	case 0:
+	switch kind := f.dice.Float64(); {
+	case kind >= f.private:
 		return pagePath(f.pages + f.visits)
-	case 1:
+	case kind < f.private/3:
 		return "/account/orders/" + id
 	}
 	return "/search?q=" + id

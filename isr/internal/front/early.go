@@ -20,10 +20,7 @@ const quickBody = 32 << 10
 func (v visit) early(s store.Sighting, req *fetch.Request, reply *fetch.Reply, facts policy.Shared, settled func()) (answered bool) {
 	body := reply.Whole()
 	size := int64(len(body))
-	if size == 0 || size > v.Fetcher.MaxBodyBytes || facts.Head || peek.Buffered(v.w) || !v.Store.Well() {
-		return false
-	}
-	if id := req.Release(); id != "" && id != v.Store.KnownRelease(s.Key) && id != v.Store.CurrentRelease(v.r.Context(), s.Key) {
+	if size == 0 || size > v.Fetcher.MaxBodyBytes || facts.Head || peek.Buffered(v.w) || !v.foreseeable(req, reply) {
 		return false
 	}
 	how := missed(s)
@@ -37,10 +34,17 @@ func (v visit) early(s store.Sighting, req *fetch.Request, reply *fetch.Reply, f
 	if !made {
 		return false
 	}
-	page := v.Store.Preview(s.Page, draft)
 	v.w = lastByte{v.w, settled}
-	v.write(page.Entry, how, alone{cookiesFor(facts), page.Purged})
+	v.write(v.Store.Preview(s.Page, draft), how, alone{cookies: cookiesFor(facts)})
 	return true
+}
+
+// foreseeable reports whether nothing that is known keeps a reply from being published
+// as a fresh page: no outage, no purge since it was asked for, and no other release.
+func (v visit) foreseeable(req *fetch.Request, reply *fetch.Reply) bool {
+	ctx, id := v.r.Context(), req.Release()
+	return v.Store.Horizon(ctx, v.Env.Now()) <= reply.Meta.AsOf && v.Store.Well() &&
+		(id == "" || id == v.Store.CurrentRelease(ctx, v.page.Key))
 }
 
 // lastByte keeps a reply, whose body is written in one piece, from being whole until it is due.

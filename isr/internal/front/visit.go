@@ -64,12 +64,13 @@ func (v visit) serve() {
 	}
 }
 
-// recall is the part of serve that needs nothing but a fresh, small page in memory.
+// recall is the part of serve that needs nothing but a fresh, small page in memory. It never
+// waits, so a server that is told to stop has no request in hand that it has yet to take on.
 func (v visit) recall() {
 	if v.bypass() != "" {
 		return
 	}
-	s := v.wanted(v.Store.Recall(v.r.Context(), v.page, v.r.Header, v.arrived), v.arrived)
+	s := v.wanted(v.Store.Recall(v.page, v.r.Header, v.arrived), v.arrived)
 	if s.State == policy.Fresh && s.Meta().Body.Size <= store.SmallBody {
 		v.stored(s)
 	}

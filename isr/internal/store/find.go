@@ -48,16 +48,18 @@ func (s *Store) Find(ctx context.Context, p route.Page, h http.Header, now time.
 	})
 }
 
-// Recall is Find for a fresh page whose body is in memory. Any other is not
-// fresh here, and costs no call that Find would make again.
-func (s *Store) Recall(ctx context.Context, p route.Page, h http.Header, now time.Time) Sighting {
+// Recall is Find for one who waits for no call. A page that needs one, for its body
+// or to learn of purges, is missing here.
+func (s *Store) Recall(p route.Page, h http.Header, now time.Time) Sighting {
 	return walk(p, h, func(found Sighting) (Sighting, bool) {
 		found.Entry, found.Judgement = s.Peek(found.Key), policy.Nothing
 		if !found.suits(h, now) {
 			return found, s.inDoubt(found.Entry, now)
 		}
-		if e := found.Entry; e != nil && e.Response != nil && !e.Local && s.guess(&found, now).State == policy.Fresh {
-			s.Assess(ctx, &found, now)
+		if e := found.Entry; e != nil && e.Response != nil && !e.Local && !s.ledger.due(now) {
+			if mark, unknown := s.ledger.known(e); len(unknown) == 0 {
+				found.Judgement = policy.Judge(e.Meta, found.Rule, mark, now)
+			}
 		}
 		return found, true
 	})
@@ -126,14 +128,9 @@ func (s *Store) bothDue(found *Sighting, now time.Time) bool {
 	if found.Entry == nil || !s.ledger.due(now) {
 		return false
 	}
-	found.Judgement = s.guess(found, now)
-	return found.State == policy.Stale && s.shouldReload(found, now)
-}
-
-// guess judges a row by the purges that are known, with no call.
-func (s *Store) guess(found *Sighting, now time.Time) policy.Judgement {
 	mark, _ := s.ledger.known(found.Entry)
-	return policy.Judge(found.Entry.Meta, found.Rule, mark, now)
+	found.Judgement = policy.Judge(found.Entry.Meta, found.Rule, mark, now)
+	return found.State == policy.Stale && s.shouldReload(found, now)
 }
 
 // Assess judges a row for a visitor who arrived at now. What cannot be

@@ -98,16 +98,13 @@ func (s *Store) withBody(p route.Page, e *Entry, body entity.Body) *Entry {
 	return &whole
 }
 
-// Preview returns a draft as visitors will get it once it is published, judged by the purges that are known.
-func (s *Store) Preview(p route.Page, d policy.Draft) Sighting {
+// Preview returns a draft that has its body as visitors will get it once it is published.
+func (s *Store) Preview(p route.Page, d policy.Draft) *Entry {
 	m := d.Meta()
 	body, _ := d.Body()
-	found := Sighting{Page: p.WithVariant(m.Key.Variant), Entry: newEntry(&m, time.Time{})}
-	page := s.Present(found.Page, &m)
+	page := s.Present(p, &m)
 	page.Body, page.CDNTTL = *body, s.UntaggedTTL() // a purge may pass through a CDN before the last byte has
-	found.Entry.Response = entity.Prepare(page)
-	found.Judgement = s.guess(&found, s.env.Now())
-	return found
+	return &Entry{Meta: &m, Response: entity.Prepare(page)}
 }
 
 // Present returns a page as visitors get it, but for its body.
