@@ -255,3 +255,17 @@ func TestVisitorDoesNotWaitOnAWorkersRead(t *testing.T) {
 	close(resume)
 	equal(t, "the worker's error", worker(), nil)
 }
+
+func TestOutageOfS3LeavesNoMarkerOverAPage(t *testing.T) {
+	w := newWorld(t)
+	w.serves("Cache-Control", "max-age=31536000, immutable")
+	w.start().get("/app.js").is("MISS v1")
+	w.origin(http.NotFound) // the next build has none
+	w.fault("s3", awstest.Refuse)
+	a := w.start()
+	a.get("/app.js").status(http.StatusNotFound)
+
+	w.Intercept(nil)
+	w.advance(2 * time.Second)
+	a.get("/app.js").is("HIT v1")
+}

@@ -109,6 +109,10 @@ func (t *Turn) publishOrKeep(ctx context.Context, d policy.Draft) (*store.Entry,
 }
 
 func (t *Turn) standIn(d policy.Draft) *store.Entry {
+	if d.Meta().Kind == ddbmodel.KindPass && t.found.Reason == policy.StoreDown {
+		// The page lacked only its body. A marker would go on hiding it once S3 was back.
+		return store.Passing(d)
+	}
 	if key := t.job.Page.Key; d.Meta().Key != key {
 		t.p.writer.StandIn(t.job.Page, d.Pointer(key), t.replaces)
 		return t.p.writer.StandIn(t.home(d), d, "")

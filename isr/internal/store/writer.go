@@ -40,6 +40,13 @@ func (w Writer) StandIn(p route.Page, d policy.Draft, generation string) *Entry 
 	return w.keep(p, d, generation, true)
 }
 
+// Passing returns a marker as an entry for those who have waited for it. It is kept nowhere.
+func Passing(d policy.Draft) *Entry {
+	e := newEntry(new(d.Meta()), time.Time{})
+	e.Local = true
+	return e
+}
+
 func (w Writer) keep(p route.Page, d policy.Draft, generation string, local bool) *Entry {
 	m := d.Meta()
 	m.Generation = generation
