@@ -96,7 +96,7 @@ func (v visit) watch(s store.Sighting) (*store.Entry, error) {
 func (v visit) collect(s store.Sighting, news *store.Entry) (_ store.Sighting, answered bool) {
 	how, now := missed(s), v.Env.Now()
 	s = v.find(now, news)
-	if news == nil || s.Entry != news || !policy.Awaited(news.Meta, s.Judgement, *v.waited.horizon, now, v.longestRender()) {
+	if news == nil || s.Entry != news || !policy.Awaited(news.Meta, s.Judgement, *v.waited.horizon, v.arrived, now, v.longestRender()) {
 		return s, false
 	}
 	how.Stored, how.Collapsed = !news.Local, true

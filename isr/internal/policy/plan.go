@@ -119,10 +119,12 @@ func Plan(v Visit) Step {
 // Awaited reports whether a page that has just come is the answer for one who
 // waited for it, whatever its lifetime. Horizon is the last purge that was known
 // when they arrived; one that came later does not concern them.
-func Awaited(m *ddbmodel.Meta, j Judgement, horizon int64, now time.Time, longestRender time.Duration) bool {
+func Awaited(m *ddbmodel.Meta, j Judgement, horizon int64, arrived, now time.Time, longestRender time.Duration) bool {
 	// An older one was in the table all along, unknown to this instance.
 	justRendered := m.Kind == ddbmodel.KindPage && now.Sub(m.Generated) < longestRender
-	return justRendered && !Spent(m) && (!j.Purged || m.AsOf >= horizon)
+	// So may one have been that had run out when they came, which a POST would not have purged.
+	tooLate := !Row{m, j}.Servable() && arrived.After(m.Generated) && Age(m, arrived) >= m.Lifetime
+	return justRendered && !tooLate && !Spent(m) && (!j.Purged || m.AsOf >= horizon)
 }
 
 // Shared is what is known so far of the shared request that a visitor led.

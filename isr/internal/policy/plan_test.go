@@ -107,21 +107,23 @@ func TestDeliver(t *testing.T) {
 
 func TestAwaited(t *testing.T) {
 	for name, tt := range map[string]struct {
-		reply   string
-		purged  bool
-		horizon int64
-		after   time.Duration
-		want    bool
+		reply       string
+		purged      bool
+		horizon     int64
+		came, after time.Duration
+		want        bool
 	}{
-		"new":                     {reply: lasting, horizon: 1, want: true},
-		"purged while they wait":  {reply: lasting, purged: true, want: true},
-		"purged before they came": {reply: lasting, purged: true, horizon: 1},
-		"there all along":         {reply: lasting, after: time.Hour},
-		"never fresh":             {reply: lasting + "\nAge: 60"},
-		"a marker":                {reply: "Cache-Control: private"},
+		"ran out while they wait":  {reply: "Cache-Control: max-age=2", came: sec, after: 3 * sec, want: true},
+		"ran out before they came": {reply: "Cache-Control: max-age=2", came: 2 * sec, after: 3 * sec},
+		"new":                      {reply: lasting, horizon: 1, want: true},
+		"purged while they wait":   {reply: lasting, purged: true, want: true},
+		"purged before they came":  {reply: lasting, purged: true, horizon: 1},
+		"there all along":          {reply: lasting, after: time.Hour},
+		"never fresh":              {reply: lasting + "\nAge: 60"},
+		"a marker":                 {reply: "Cache-Control: private"},
 	} {
 		m := stored(at(t, "/a"), 200, tt.reply)
-		if got := Awaited(m, Judgement{Purged: tt.purged}, tt.horizon, t0.Add(tt.after), time.Minute); got != tt.want {
+		if got := Awaited(m, Judgement{Purged: tt.purged}, tt.horizon, t0.Add(tt.came), t0.Add(tt.after), time.Minute); got != tt.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}
