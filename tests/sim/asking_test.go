@@ -118,13 +118,15 @@ func (w *world) reasonToAskAgain(v *visit, before, r *render) string {
 		return "private, with no body"
 	case r.own && (before.failed() && v.member() || before.fault == originStalls && particular):
 		return "failure, and not asked as the visitor would"
+	case r.own && particular && v.process.thaw.After(before.began):
+		return "paused past the render timeout"
 	case v.lostLease && (before.abandoned || particular || before.status == http.StatusNotModified || len(w.network.lost) > 0):
 		return "lost lease"
 	case !before.suits(v.variant), v.apart() && r.own:
 		return "another variant"
 	case before.unrouted && v.ranged && r.own:
 		return "no page to cut a range from, as the variant's old one stays"
-	case before.status == http.StatusNotModified && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
+	case (before.status == http.StatusNotModified || before.mislaid()) && (len(w.network.lost) > 0 || v.process.troubled(v.began)):
 		return "no body to renew"
 	}
 	return ""

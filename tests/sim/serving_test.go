@@ -114,7 +114,8 @@ func (w *world) servable(pg *page, meta fakeaws.Item) bool {
 // It may also wait with an earlier visitor for whom there was none.
 func (w *world) mustNotWait(v *visit) bool {
 	// Behind a marker, the page is found under the lease, or after an own reply.
-	if (v.label() == "BYPASS" || v.leased && len(v.renders) == 0) && w.mayBeMarked(v) {
+	leased := slices.ContainsFunc(w.beside(v), func(other *visit) bool { return other.leased })
+	if (v.label() == "BYPASS" || leased && len(v.renders) == 0) && w.mayBeMarked(v) || w.mayBeResting(v) {
 		return false
 	}
 	if now := w.storedFor(v.visitor); !holdsPage(now) || now.Key() != v.found.Key() {
@@ -131,6 +132,20 @@ func (w *world) mayBeMarked(v *visit) bool {
 		unstorable := !r.storable() || r.fault != "" || r.forMembers && r.own && (r.actor.leased || w.weather == storm)
 		return r.untranslated() == v.untranslated() && unstorable && v.began.Sub(r.began) < markerLife+r.takes+time.Minute
 	})
+}
+
+// mayBeResting reports whether v made their own request because a render had just failed, and
+// another visitor had used their process's one read of the row in that second.
+func (w *world) mayBeResting(v *visit) bool {
+	const failureRest = 10 * time.Second
+	slack := 2*w.maxSkew() + v.process.steppedBy
+	failed := slices.ContainsFunc(w.renders, func(r *render) bool {
+		return r.untranslated() == v.untranslated() && !r.own && (r.fault != "" || r.contrary) && v.began.Sub(r.began) < failureRest+r.takes+time.Minute+slack
+	})
+	preceded := slices.ContainsFunc(w.visits, func(other *visit) bool {
+		return other != v && other.process == v.process && other.untranslated() == v.untranslated() && (other.ended.IsZero() || v.began.Sub(other.ended) < time.Second+slack)
+	})
+	return len(v.renders) > 0 && v.renders[0].own && failed && preceded
 }
 
 // beside returns the visits, v among them, with which v may have shared a call.
