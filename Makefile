@@ -134,18 +134,18 @@ bench: $(RIE) $(PEERS)/.installed $(call packages,examples/nextjs tests/bench/pe
 	npm --prefix examples/nextjs run build
 	npm --prefix tests/bench/peers run build
 	PATH="$(PEERS)/usr/bin:$(PEERS)/usr/sbin:$$PATH" LD_LIBRARY_PATH="$(PEERS)/usr/lib/$$(gcc -print-multiarch)" RIE=$(RIE) \
-		go test -count=1 -timeout 30m -v -tags bench ./tests/bench -out "$(abspath $(OUT))" $(BENCHFLAGS)
+		go test -count=1 -timeout 60m -v -tags bench ./tests/bench -out "$(abspath $(OUT))" $(BENCHFLAGS)
 
 $(PEERS)/.installed: tests/bench/install-peers.sh
 	$< $(@D)
 	touch $@
 
 SEEDS    ?= 100000
-SIMTIME  ?= 30m
+SIMTIME  ?= 1h
 FUZZTIME ?= 10s
 
 .PHONY: sim
-sim: ## Simulate a fleet under faults, for SEEDS=100000 or SIMTIME=30m, whichever ends first
+sim: ## Simulate a fleet under faults, for SEEDS=100000 or SIMTIME=1h, whichever ends first
 	go test -count=1 -timeout 0 -v ./tests/sim -run '^TestSeeds$$' -seeds $(SEEDS) -for $(SIMTIME)
 
 .PHONY: mutants

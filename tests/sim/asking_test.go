@@ -33,6 +33,9 @@ func (w *world) checkShared(r *render) {
 		if before.unrouted || r.unrouted || !before.storable() || w.forgetsVary(r) {
 			return
 		}
+		if before.actor.keyed && before.actor.lostLease {
+			return // a duplicate of its request was completed first, so it could not be published
+		}
 		// A render counts as older than a purge that ended just before its lease was taken.
 		leased := before.began.Add(-time.Second)
 		if r.assetOf != "" { // it may have been the last of many tries
@@ -70,11 +73,11 @@ func (r *render) storable() bool {
 func (w *world) mayGoOwn(v *visit) bool {
 	// While one visitor waits for a page, their process does not look for it again.
 	awaited := slices.ContainsFunc(w.beside(v), func(other *visit) bool {
-		return !other.apart() && !other.foundPage || other != v && other.leased
+		return !other.bypasses && !other.foundPage || other != v && other.leased
 	})
 	first := awaited || !holdsPage(w.storedFor(v.visitor))
 	switch {
-	case v.apart():
+	case v.apart(), w.mayBeGuessed(v):
 		return true
 	case w.mayBeMarked(v):
 		// A member's marker binds all who could have left it, and strangers who waited for it.
@@ -84,6 +87,15 @@ func (w *world) mayGoOwn(v *visit) bool {
 		return first
 	}
 	return first && (v.member() || v.ranged) && v.leased
+}
+
+// mayBeGuessed reports whether v's process has seen enough members' replies at their path to take the next query for another.
+func (w *world) mayBeGuessed(v *visit) bool {
+	const streak = 3
+	members := slices.DeleteFunc(slices.Clone(w.renders), func(r *render) bool {
+		return r.page != v.page || r.actor.process != v.process || r.actor.visit == nil || !r.actor.visit.apart() || !r.actor.leased
+	})
+	return v.query != "" && len(members) >= streak && v.began.Sub(members[len(members)-1].began) < 2*time.Minute
 }
 
 // checkOneAsk demands a reason if r is not its visit's first request.

@@ -103,7 +103,7 @@ func (w *world) checkBecomesFresh(promised promise, kind visitor) {
 		var v *visit
 		for range visits {
 			v = w.visit(p, kind)
-			if w.runFor(apart); v.ended.IsZero() || v.label() == "HIT" {
+			if w.runFor(apart); v.ended.IsZero() && !w.await(v.actor, apart) || v.label() == "HIT" {
 				break
 			}
 		}

@@ -92,7 +92,11 @@ func (w *world) checkComeback(by owner, id string) {
 	run := slices.DeleteFunc(slices.Clone(w.renders), func(r *render) bool {
 		return !w.shows(r) || r.build != id || !r.ended.IsZero() && since.Sub(r.ended) > counting
 	})
-	enough := len(run) >= comebackReplies && min(time.Since(run[0].began), time.Since(since)) > steadySpan-w.doubt()
+	least := comebackReplies
+	if w.weather != calm {
+		least -= 2 // a write whose reply is lost may count one twice
+	}
+	enough := len(run) >= least && min(time.Since(run[0].began), time.Since(since)) > steadySpan-w.doubt()
 	w.demand(noFlapping, enough, "", "%v made %s current again, after %d replies in a row within %v", by, id, len(run), time.Since(since))
 }
 

@@ -83,7 +83,11 @@ func formMisses(pu *purge, r *render) bool {
 // binds reports whether a purge of v's page had had time to arrive when v did.
 func (w *world) binds(pu *purge, v *visit) bool {
 	lag := max(w.lag, 0)
-	if pu.by == v.process {
+	// A form leaves its page to a purge that is under way, which its process may hear of only as others do.
+	left := pu.byForm && slices.ContainsFunc(w.purges, func(other *purge) bool {
+		return other != pu && slices.Contains(other.pages, v.page) && other.began.Before(pu.acked) && (other.running > 0 || other.ended.After(pu.began))
+	})
+	if pu.by == v.process && !left {
 		lag = 0
 	}
 	// Virtual time has no monotonic clock, so here a step of the clock stretches the lag.
