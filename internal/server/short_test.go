@@ -111,18 +111,18 @@ type visitor struct {
 func (s *site) visitor(t *testing.T) visitor {
 	conn, before := s.dial(t), s.short.Load()
 	v := visitor{conn, t, bufio.NewReader(conn)}
-	v.want("/", "HIT")
-	if v.want("/", "HIT"); s.short.Load() != before+1 {
+	v.want("HIT")
+	if v.want("HIT"); s.short.Load() != before+1 {
 		t.Fatal("the second hit did not take the short path")
 	}
 	return v
 }
 
-func (v visitor) want(path, cache string) {
+func (v visitor) want(cache string) {
 	v.t.Helper()
-	io.WriteString(v, get(path))
+	io.WriteString(v, getHead)
 	if got, err := v.read(); got != cache || err != nil {
-		v.t.Fatalf("%s is %q, %v; want a %s", path, got, err, cache)
+		v.t.Fatalf("got %q, %v; want a %s", got, err, cache)
 	}
 }
 
@@ -150,7 +150,7 @@ func TestShortPathSeesPurges(t *testing.T) {
 				t.Fatal(err)
 			}
 			time.Sleep(lag)
-			v.want("/", "MISS")
+			v.want("MISS")
 		}
 	})
 }
@@ -161,7 +161,7 @@ func TestShortPathWaitsForNoCall(t *testing.T) {
 		s := openSite(t, true, true)
 		v, before := s.visitor(t), s.short.Load()
 		time.Sleep(time.Second)
-		if v.want("/", "HIT"); s.short.Load() != before {
+		if v.want("HIT"); s.short.Load() != before {
 			t.Error("the short path read the ledger")
 		}
 	})

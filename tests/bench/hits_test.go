@@ -58,7 +58,7 @@ func compareHits(t *testing.T, s *section, size int, l layout) {
 			t.Fatalf("%s has another page, of %d bytes", server.name, len(got))
 		}
 		if !*quick {
-			wrk(t, server.url+nextPage, connections, 2) // to warm it up
+			wrk(t, server.url+nextPage, 2) // to warm it up
 		}
 	}
 
@@ -92,7 +92,7 @@ func race(t *testing.T, servers []server, path string) (rates, p99s []samples) {
 	for round := range sized(7, 1) {
 		for turn := range servers {
 			i := (round + turn) % len(servers)
-			rate, p99 := wrk(t, servers[i].url+path, connections, sized(2, 1))
+			rate, p99 := wrk(t, servers[i].url+path, sized(2, 1))
 			rates[i], p99s[i] = append(rates[i], rate), append(p99s[i], p99)
 		}
 	}
@@ -104,7 +104,7 @@ func TestPass(t *testing.T) {
 	origin := startPrivate(t)
 	servers := []server{startRegen(t, awstest.New(t), origin.url), startVarnish(t, origin.url)}
 	for _, server := range servers {
-		wrk(t, server.url, connections, sized(2, 1)) // in which it learns that
+		wrk(t, server.url, sized(2, 1)) // in which it learns that
 		reply, err := plainClient.Get(server.url)
 		check(t, err)
 		if reply.Body.Close(); reply.ContentLength != smallPage || reply.Header.Get("X-Regen-Cache") == "HIT" || strings.Contains(reply.Header.Get("X-Varnish"), " ") {
@@ -133,7 +133,7 @@ func counted(t *testing.T, origin string) (string, *atomic.Int64) {
 }
 
 // wrk returns requests a second, and the 99th percentile in milliseconds.
-func wrk(t testing.TB, url string, connections, seconds int) (rate, p99 float64) {
+func wrk(t testing.TB, url string, seconds int) (rate, p99 float64) {
 	t.Helper()
 	out := run(t, exec.Command("wrk", "--latency", "--threads", "1", "--timeout", "30s",
 		"--connections", strconv.Itoa(connections), "--duration", strconv.Itoa(seconds), url))

@@ -32,7 +32,7 @@ func BenchmarkServe(b *testing.B) {
 	under := func(b *testing.B, origin string) {
 		url := serveHere(b, origin)
 		for b.Loop() {
-			rate, p99 := wrk(b, url, connections, 5)
+			rate, p99 := wrk(b, url, 5)
 			b.ReportMetric(rate, "requests/s")
 			b.ReportMetric(p99, "p99-ms")
 		}
