@@ -151,6 +151,9 @@ func converse(t *testing.T, shortPath, plain bool, data, cuts []byte) (tr transc
 		sender.Go(func() {
 			for _, cut := range cuts {
 				n := min(1+int(cut&31)*int(cut&31)/4, len(data))
+				if n == 0 {
+					return // unlike TCP, a pipe would deliver an empty write
+				}
 				if _, err := client.Write(data[:n]); err != nil {
 					return
 				}
