@@ -57,7 +57,6 @@ func serveHere(t testing.TB, origin string) string {
 	}
 	loaded, err := settings.Load(settings.Source{Env: func(name string) string { return env[name] }})
 	check(t, err)
-	regen.TuneHeap(loaded)
 	srv, err := regen.Open(t.Context(), regen.Config{Settings: loaded, AWS: aws.Config, Logger: slog.New(slog.DiscardHandler), Poll: time.Second})
 	check(t, err)
 	ctx, stop := context.WithCancel(context.Background())

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	regen "github.com/regen/regen/internal/server"
+	"github.com/regen/regen/internal/settings"
 	"github.com/regen/regen/isr"
 )
 
@@ -29,6 +31,7 @@ func BenchmarkHit(b *testing.B) {
 
 // BenchmarkServe puts the server under wrk for five seconds.
 func BenchmarkServe(b *testing.B) {
+	regen.TuneHeap(&settings.Settings{}) // for the rest of the process, so run this benchmark alone
 	under := func(b *testing.B, origin string) {
 		url := serveHere(b, origin)
 		for b.Loop() {
