@@ -112,16 +112,20 @@ type usage struct{ goroutines, files, heapMiB float64 }
 // Each figure is the least of several, as polls and renders come and go.
 func (w *world) atRest() usage {
 	p := w.fleet.survivor()
-	// The collector aims at twice the live heap, as of its last run. Visits bring on another.
-	for last := p.Metric(w.t, "go_memstats_last_gc_time_seconds"); last == p.Metric(w.t, "go_memstats_last_gc_time_seconds"); {
-		w.visit(&w.fleet.instances[0], pathOf(account, 1), "ada")
+	// Visits bring on collections, and it takes two to empty the pools that the load has filled.
+	for range 2 {
+		for last := p.Metric(w.t, "go_memstats_last_gc_time_seconds"); last == p.Metric(w.t, "go_memstats_last_gc_time_seconds"); {
+			w.visit(&w.fleet.instances[0], pathOf(account, 1), "ada")
+		}
 	}
 	const originIdle = 4 * time.Second // after which regen closes a connection to the origin
 	time.Sleep(originIdle)
 	client.CloseIdleConnections()
 	w.cloud.front.CloseClientConnections()
 
-	least := usage{math.Inf(1), math.Inf(1), p.Metric(w.t, "go_memstats_next_gc_bytes") / 2 / (1 << 20)}
+	// The collector aims at GOGC percent over the live heap, as of its last run.
+	live := p.Metric(w.t, "go_memstats_next_gc_bytes") / (1 + p.Metric(w.t, "go_gc_gogc_percent")/100)
+	least := usage{math.Inf(1), math.Inf(1), live / (1 << 20)}
 	for range 10 {
 		time.Sleep(100 * time.Millisecond)
 		least.goroutines = min(least.goroutines, p.Metric(w.t, "go_goroutines"))
