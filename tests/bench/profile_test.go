@@ -40,11 +40,15 @@ func BenchmarkServe(b *testing.B) {
 			b.ReportMetric(p99, "p99-ms")
 		}
 	}
-	b.Run("hit", func(b *testing.B) {
-		site := httptest.NewServer(&origin{lifetime: time.Hour})
-		defer site.Close()
-		under(b, site.URL)
-	})
+	hits := func(size int) func(*testing.B) {
+		return func(b *testing.B) {
+			site := httptest.NewServer(&origin{lifetime: time.Hour, size: size})
+			defer site.Close()
+			under(b, site.URL)
+		}
+	}
+	b.Run("small", hits(smallPage))
+	b.Run("large", hits(largePage))
 	b.Run("pass", func(b *testing.B) { under(b, startPrivate(b).url) })
 }
 
