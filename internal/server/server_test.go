@@ -11,7 +11,6 @@ import (
 	"net/http/httptest"
 	"os"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -20,34 +19,15 @@ import (
 	"github.com/regen/regen/isr"
 )
 
-// A pipeListener has one connection in memory, on the clock of testing/synctest.
-type pipeListener struct {
-	net.Listener
-	conns chan net.Conn
-	once  sync.Once
-}
-
-func (l *pipeListener) Accept() (net.Conn, error) {
-	if conn, ok := <-l.conns; ok {
-		return conn, nil
-	}
-	return nil, net.ErrClosed
-}
-
-func (l *pipeListener) Close() error {
-	l.once.Do(func() { close(l.conns) })
-	return nil
-}
-
 // dial serves h as Run does, sends the head of a request, and returns the
 // client's end of the connection.
 func dial(t *testing.T, head string, h http.HandlerFunc) net.Conn {
 	t.Helper()
 	client, conn := net.Pipe()
-	l := &pipeListener{conns: make(chan net.Conn, 1)}
-	l.conns <- conn
-	srv := (&Server{cfg: Config{Logger: slog.New(slog.DiscardHandler)}}).httpServer(h)
+	l := newReturns()
+	srv := (&Server{cfg: Config{Logger: slog.New(slog.DiscardHandler)}}).siteServer(h)
 	go srv.Serve(patientListener{l, stallTimeout}) //nolint:errcheck // It ends with the test.
+	l.give(conn)
 	t.Cleanup(func() { _, _ = client.Close(), srv.Close() })
 	io.WriteString(client, head)
 	return client

@@ -31,7 +31,7 @@ type site struct {
 		Shutdown(context.Context) error
 		Close() error
 	}
-	listener *pipeListener
+	listener *returns
 	table    fakeaws.Table
 	short    atomic.Int64 // the requests that the short path answered
 
@@ -81,7 +81,7 @@ var storedPaths = []string{"/", "/brief", "/long", "/vary", "/untyped", "/empty"
 
 // openSite starts a site that has storedPaths in memory. It is plain unless it has an access log and an alias.
 func openSite(t *testing.T, shortPath, plain bool) *site {
-	s := &site{listener: &pipeListener{conns: make(chan net.Conn)}}
+	s := &site{listener: newReturns()}
 	log := slog.New(requestIDLog{slog.NewTextHandler(s, nil)})
 	var err error
 	s.Coordinator, err = isr.New(isr.Config{
@@ -126,7 +126,7 @@ func openSite(t *testing.T, shortPath, plain bool) *site {
 
 func (s *site) dial(t *testing.T) net.Conn {
 	client, conn := net.Pipe()
-	s.listener.conns <- conn
+	s.listener.give(conn)
 	t.Cleanup(func() { client.Close() })
 	return client
 }
