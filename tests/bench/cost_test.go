@@ -42,7 +42,8 @@ func TestCost(t *testing.T) {
 	ours, theirs := make([]usage, len(comparisons)), make([]usage, len(comparisons))
 	t.Run("workloads", func(t *testing.T) {
 		for i, c := range comparisons {
-			if c.instances, c.gap = 20, time.Millisecond; c.once < 1 {
+			c.instances, c.gap = 20, time.Millisecond
+			if c.once < 1 {
 				c.pages = sized(10_000, 100)
 			}
 			if *quick {

@@ -80,7 +80,8 @@ func (o *origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h["X-Nextjs-Prerender"] = []string{"1", "1"}
 	h.Set("X-Nextjs-Stale-Time", "300")
 	h.Set("X-Powered-By", "Next.js")
-	if h.Set("Content-Length", strconv.Itoa(cmp.Or(o.size, smallPage))); o.private != nil && o.private(r.URL.Path) {
+	h.Set("Content-Length", strconv.Itoa(cmp.Or(o.size, smallPage)))
+	if o.private != nil && o.private(r.URL.Path) {
 		h.Set("Cache-Control", "private, no-cache, no-store, max-age=0, must-revalidate")
 	}
 	for i := range o.tags {

@@ -102,7 +102,7 @@
 // To run it:
 //
 //	go test ./tests/sim                          200 seeds
-//	make sim                                     100,000 seeds, or 30 minutes
+//	make sim                                     100,000 seeds, or an hour
 //	make sim SEEDS=20000 SIMTIME=5m              whichever of these ends first
 //	go test ./tests/sim -run Seeds -seed 17 -v   one seed, with its whole trace
 //	go test ./tests/sim -run Seeds -rollouts     each seed's rollout, and nothing else
